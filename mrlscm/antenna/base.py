@@ -1,0 +1,27 @@
+"""What every kind of antenna offers, and how a mounted one looks from the world."""
+
+from typing import Protocol
+
+import numpy as np
+
+
+class Antenna(Protocol):
+    """A panel and its set of SSB beams."""
+
+    @property
+    def beam_count(self) -> int: ...
+
+    def gain(self, tilt_deg: np.ndarray, azimuth_deg: np.ndarray, electrical_tilt_deg: float) -> np.ndarray:
+        """(beams, N) gain [linear, over isotropic] toward (N,) directions in the panel's frame."""
+        ...
+
+
+def to_panel_frame(
+    tilt_deg: np.ndarray, bearing_deg: np.ndarray, azimuth_deg: float, mechanical_tilt_deg: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """World directions as tilt and azimuth [deg] of a panel that is turned, then tipped forward."""
+    tilt, turn = np.radians(tilt_deg), np.radians(bearing_deg - azimuth_deg)
+    forward, right, down = np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)
+    cos_tip, sin_tip = np.cos(np.radians(mechanical_tilt_deg)), np.sin(np.radians(mechanical_tilt_deg))
+    forward, down = forward * cos_tip + down * sin_tip, down * cos_tip - forward * sin_tip
+    return np.degrees(np.arcsin(np.clip(down, -1, 1))), np.degrees(np.arctan2(right, forward))

@@ -1,0 +1,1 @@
+"""Readers for reports, cell sheets, plans and antenna files."""

@@ -1,0 +1,48 @@
+"""The Arrow tables that readers give, whatever the file's format."""
+
+import pyarrow as pa
+
+TIME = pa.timestamp("us", tz="UTC")
+BEAMS_DBM = pa.list_(pa.float32())  # by beam index; null where the beam was not heard
+
+NEIGHBOUR = pa.struct([("pci", pa.int32()), ("carrier", pa.int32()), ("rsrp_dbm", BEAMS_DBM)])
+
+REPORTS = pa.schema(
+    [
+        ("cell_id", pa.string()),
+        ("call_id", pa.string()),  # null where the file gives none
+        ("station", pa.string()),  # within which call ids are unique; null where the file does not tell
+        ("time", TIME),
+        ("latitude", pa.float64()),
+        ("longitude", pa.float64()),
+        ("pci", pa.int32()),
+        ("carrier", pa.int32()),
+        ("rsrp_dbm", BEAMS_DBM),
+        ("neighbours", pa.list_(NEIGHBOUR)),
+        ("timing_advance_m", pa.float32()),  # one-way distance to the serving cell
+        ("arrival_azimuth_deg", pa.float32()),  # to the right of the serving panel's normal
+        ("line", pa.int64()),
+    ]
+)
+
+REJECTS = pa.schema(
+    [("member", pa.string()), ("line", pa.int64()), ("reason", pa.string()), ("text", pa.string())]
+)
+
+CELLS = pa.schema(
+    [
+        ("cell_id", pa.string()),
+        ("pci", pa.int32()),
+        ("carrier", pa.int32()),
+        ("valid_from", TIME),
+        ("latitude", pa.float64()),
+        ("longitude", pa.float64()),
+        ("height_m", pa.float64()),
+        ("azimuth_deg", pa.float64()),
+        ("mechanical_tilt_deg", pa.float64()),
+        ("electrical_tilt_deg", pa.float64()),
+        ("ssb_power_dbm", pa.float64()),
+        ("codebook", pa.string()),
+        ("on_air", pa.bool_()),
+    ]
+)

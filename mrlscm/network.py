@@ -1,0 +1,88 @@
+"""Cells, their settings through time, and their antennas."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mrlscm.antenna.base import Antenna, to_panel_frame
+from mrlscm.geometry import LocalFrame
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A cell's settings from `valid_from_s` (Unix time) on. What the sheet lacks is NaN or None."""
+
+    cell_id: str
+    valid_from_s: float = -math.inf
+    pci: int | None = None
+    carrier: int | None = None
+    latitude: float = math.nan
+    longitude: float = math.nan
+    height_m: float = math.nan
+    azimuth_deg: float = math.nan
+    mechanical_tilt_deg: float = 0.0
+    electrical_tilt_deg: float = 0.0
+    ssb_power_dbm: float = 15.0
+    codebook: str | None = None
+    on_air: bool = True
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> "Cell":
+        """From a row of the `cells` table; nulls take the defaults."""
+        values = {key.name: row[key.name] for key in fields(cls) if row.get(key.name) is not None}
+        if row.get("valid_from") is not None:
+            values["valid_from_s"] = row["valid_from"].timestamp()
+        return cls(**values)
+
+    @property
+    def frame(self) -> LocalFrame:
+        return LocalFrame(self.latitude, self.longitude)
+
+    @property
+    def has_place(self) -> bool:
+        return math.isfinite(self.latitude + self.longitude)
+
+
+class Network:
+    """Some cells' histories, and the antennas that their `codebook` names."""
+
+    def __init__(self, cells: Iterable[Cell] = (), antennas: Mapping[str, Antenna] | None = None) -> None:
+        self.antennas = dict(antennas or {})
+        self.history: dict[str, list[Cell]] = {}
+        for cell in sorted(cells, key=lambda cell: (cell.cell_id, cell.valid_from_s)):
+            self.history.setdefault(cell.cell_id, []).append(cell)
+
+    @classmethod
+    def from_arrow(cls, cells: pa.Table, antennas: Mapping[str, Antenna] | None = None) -> "Network":
+        """From rows of the `cells` table."""
+        return cls(map(Cell.from_row, cells.to_pylist()), antennas)
+
+    def version_at(self, cell_id: str, time_s: np.ndarray) -> np.ndarray:
+        """Index into `history[cell_id]` at each time. The first row also stands for all times before it."""
+        starts_s = [cell.valid_from_s for cell in self.history[cell_id][1:]]
+        return np.searchsorted(starts_s, time_s, side="right")
+
+    def at(self, cell_id: str, time_s: float = math.inf) -> Cell:
+        """A cell's settings at a time; by default its latest."""
+        return self.history[cell_id][int(self.version_at(cell_id, np.asarray(time_s)))]
+
+    def why_no_gains(self, cell: Cell) -> str | None:
+        """What `power_mw` lacks for these settings, or None if it lacks nothing."""
+        for column in ("latitude", "longitude", "height_m", "azimuth_deg"):
+            if not math.isfinite(getattr(cell, column)):
+                return f"the cell sheet gives no {column}; add it"
+        if cell.codebook is None:
+            return "the cell sheet names no codebook; add one"
+        if cell.codebook not in self.antennas:
+            return f"codebook {cell.codebook} is unknown; give its file with --antennas"
+        return None
+
+    def power_mw(self, cell: Cell, tilt_deg: np.ndarray, bearing_deg: np.ndarray) -> np.ndarray:
+        """(beams, N) transmit power times beam gain toward (N,) world directions: the paper's A."""
+        panel = to_panel_frame(tilt_deg, bearing_deg, cell.azimuth_deg, cell.mechanical_tilt_deg)
+        gain = self.antennas[cell.codebook or ""].gain(*panel, cell.electrical_tilt_deg)
+        return 10 ** (cell.ssb_power_dbm / 10) * gain

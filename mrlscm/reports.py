@@ -1,0 +1,162 @@
+"""Measurement reports as arrays, with each neighbour matched to a cell."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mrlscm.geometry import distance_m
+from mrlscm.network import Network
+
+NO_CODE = -1  # stands for a PCI or carrier that the report does not give
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """S neighbour entries: in which report, of which cell, and what was heard."""
+
+    report: np.ndarray  # (S,) row of Reports, ascending
+    cell: np.ndarray  # (S,) index into Reports.cell_ids
+    rsrp_dbm: np.ndarray  # (S, M), NaN where unheard
+
+
+@dataclass(frozen=True)
+class Reports:
+    """N reports, in the order of the table that they came from. Missing numbers are NaN."""
+
+    cell_ids: tuple[str, ...]  # sorted; a neighbour that matches no cell is named "pci 7 on 630000"
+    serving: np.ndarray  # (N,) index into cell_ids
+    call: np.ndarray  # (N,) the same number for the same call; a report without a call id has its own
+    time_s: np.ndarray  # (N,) Unix time
+    latitude: np.ndarray  # (N,) GPS
+    longitude: np.ndarray
+    rsrp_dbm: np.ndarray  # (N, M) serving beams, NaN where unheard
+    timing_advance_m: np.ndarray  # (N,)
+    arrival_azimuth_deg: np.ndarray  # (N,) to the right of the serving panel's normal
+    neighbours: Sightings
+
+    def __len__(self) -> int:
+        return len(self.serving)
+
+    @classmethod
+    def from_arrow(cls, table: pa.Table, network: Network) -> "Reports":
+        """From rows of the `reports` table. `network` needs only the cells that these may have heard."""
+        lists = table["neighbours"].combine_chunks()
+        entries, report = pc.list_flatten(lists), pc.list_parent_indices(lists).to_numpy()
+        time_s = table["time"].cast(pa.timestamp("us", tz="UTC")).cast(pa.int64()).to_numpy() / 1e6
+        serving, serving_ids = pd.factorize(table["cell_id"].to_numpy(zero_copy_only=False), sort=True)
+        identities = pd.DataFrame(
+            {"serving": serving, "carrier": _codes(table["carrier"]), "pci": _codes(table["pci"])}
+        )
+        heard = pd.DataFrame(
+            {
+                "serving": serving[report],
+                "carrier": _codes(entries.field("carrier")),
+                "pci": _codes(entries.field("pci")),
+            }
+        )
+        matcher = _NeighbourMatcher(network, list(serving_ids), identities)
+        match, matched_ids = matcher.match(heard, time_s[report])
+        cell_ids = sorted({*serving_ids, *matched_ids})
+        beam_lists = (table["rsrp_dbm"].combine_chunks(), entries.field("rsrp_dbm"))
+        beams = max(pc.max(pc.list_value_length(lists)).as_py() or 1 for lists in beam_lists)
+        rsrp_dbm, neighbour_rsrp_dbm = (beam_matrix(lists, beams) for lists in beam_lists)
+        numbers = ("latitude", "longitude", "timing_advance_m", "arrival_azimuth_deg")
+        return cls(
+            cell_ids=tuple(cell_ids),
+            serving=np.searchsorted(cell_ids, list(serving_ids))[serving],
+            call=_call_numbers(table),
+            time_s=time_s,
+            rsrp_dbm=rsrp_dbm,
+            neighbours=Sightings(report, np.searchsorted(cell_ids, matched_ids)[match], neighbour_rsrp_dbm),
+            **{name: table[name].cast(pa.float64()).to_numpy() for name in numbers},
+        )
+
+    def take(self, rows: np.ndarray) -> "Reports":
+        """The reports that a mask or distinct row numbers pick, in that order."""
+        rows = np.arange(len(self))[rows]
+        new_row = np.full(len(self), -1)
+        new_row[rows] = np.arange(len(rows))
+        report = new_row[self.neighbours.report]
+        kept = np.flatnonzero(report >= 0)
+        kept = kept[np.argsort(report[kept], kind="stable")]
+        neighbours = Sightings(report[kept], self.neighbours.cell[kept], self.neighbours.rsrp_dbm[kept])
+        columns = {key.name: getattr(self, key.name) for key in fields(self)}
+        picked = {name: column[rows] for name, column in columns.items() if isinstance(column, np.ndarray)}
+        return replace(self, neighbours=neighbours, **picked)
+
+    def heard_from(self, cell: int) -> np.ndarray:
+        """(N, M) RSRP [dBm] of one cell in each report, whether it served or was a neighbour."""
+        rsrp_dbm = np.full_like(self.rsrp_dbm, np.nan)
+        as_neighbour, as_serving = self.neighbours.cell == cell, self.serving == cell
+        rsrp_dbm[self.neighbours.report[as_neighbour]] = self.neighbours.rsrp_dbm[as_neighbour]
+        rsrp_dbm[as_serving] = self.rsrp_dbm[as_serving]
+        return rsrp_dbm
+
+
+def beam_matrix(lists: pa.Array, beams: int) -> np.ndarray:
+    """Lists of RSRP as a (rows, beams) float32 matrix, padded with NaN."""
+    lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
+    matrix = np.full((len(lists), beams), np.nan, np.float32)
+    matrix[np.arange(beams) < lengths[:, None]] = pc.list_flatten(lists).to_numpy(zero_copy_only=False)
+    return matrix
+
+
+def _codes(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    return column.fill_null(NO_CODE).to_numpy()
+
+
+def _call_numbers(table: pa.Table) -> np.ndarray:
+    names = pc.binary_join_element_wise(table["station"].fill_null(""), table["call_id"], "\n")
+    call, known = pd.factorize(names.to_numpy(zero_copy_only=False), sort=True)
+    is_nameless = call < 0
+    call[is_nameless] = len(known) + np.arange(is_nameless.sum())
+    return call
+
+
+class _NeighbourMatcher:
+    """Names the cell behind a (carrier, PCI): the nearest one that had both at the report's time."""
+
+    def __init__(self, network: Network, serving_ids: list[str], identities: pd.DataFrame) -> None:
+        self.network, self.serving_ids = network, serving_ids
+        self.by_pci: dict[int | None, set[str]] = {}
+        for cell_id, history in network.history.items():
+            for cell in history:
+                self.by_pci.setdefault(cell.pci, set()).add(cell_id)
+        known = identities[identities["pci"] != NO_CODE].drop_duplicates().sort_values("serving")
+        self.self_named = {(carrier, pci): serving_ids[cell] for cell, carrier, pci in known.to_numpy()}
+
+    def match(self, heard: pd.DataFrame, time_s: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """For entries (serving, carrier, pci): (S,) indices into the returned names."""
+        changes_s = np.unique(
+            [cell.valid_from_s for row in self.network.history.values() for cell in row[1:]]
+        )
+        epochs_s = np.concatenate([[-np.inf], changes_s])
+        keyed = heard.assign(since_s=epochs_s[np.searchsorted(changes_s, time_s, side="right")])
+        groups = keyed.groupby(list(keyed.columns))
+        return groups.ngroup().to_numpy(), [self._name(*key) for key in groups.size().index]
+
+    def _name(self, serving: int, carrier: int, pci: int, time_s: float) -> str:
+        serving_id = self.serving_ids[serving]
+        if serving_id in self.network.history:
+            home = self.network.at(serving_id, time_s)
+            wanted = home.carrier if carrier == NO_CODE else carrier
+            others = [self.network.at(other, time_s) for other in self.by_pci.get(pci, set()) - {serving_id}]
+            candidates = [
+                (
+                    np.nan_to_num(
+                        distance_m(home.latitude, home.longitude, cell.latitude, cell.longitude), nan=np.inf
+                    ),
+                    cell.cell_id,
+                )
+                for cell in others
+                if cell.pci == pci
+                and cell.on_air
+                and (None in (wanted, cell.carrier) or cell.carrier == wanted)
+            ]
+            if candidates:
+                return min(candidates)[1]
+        unmatched = f"pci {pci}" if carrier == NO_CODE else f"pci {pci} on {carrier}"
+        return self.self_named.get((carrier, pci), unmatched)

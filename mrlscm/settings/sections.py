@@ -1,0 +1,30 @@
+"""All sections, under the names that they have in a settings file."""
+
+from dataclasses import dataclass, field
+
+from mrlscm.settings.field import setting
+from mrlscm.settings.input import InputSettings
+from mrlscm.settings.lake import LakeSettings
+from mrlscm.settings.localization import LocalizationSettings
+from mrlscm.settings.model import ApsSettings, GridSettings
+from mrlscm.settings.spark import SparkSettings
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """What all stages share."""
+
+    seed: int = setting(0, "The same data and seed give the same results.", minimum=0)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Every setting of the product."""
+
+    run: RunSettings = field(default_factory=RunSettings)
+    input: InputSettings = field(default_factory=InputSettings)
+    localization: LocalizationSettings = field(default_factory=LocalizationSettings)
+    grids: GridSettings = field(default_factory=GridSettings)
+    aps: ApsSettings = field(default_factory=ApsSettings)
+    lake: LakeSettings = field(default_factory=LakeSettings)
+    spark: SparkSettings = field(default_factory=SparkSettings)
