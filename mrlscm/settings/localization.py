@@ -10,4 +10,22 @@ class LocalizationSettings:
     """How reports without GPS are located."""
 
     scope: str = setting("site", "Which reports are located together.", choices=("site", "cell"))
+    refine: bool = setting(
+        True, "Screen the GPS fixes, and improve HGNN-Loc's places by motion, fingerprints and geometry."
+    )
+    features: str = setting(
+        "relative",
+        "HGNN-Loc's input: dB under each report's best beam, or raw dBm with unheard beams at -140.",
+        choices=("relative", "raw"),
+    )
     tau_s: float = setting(5.0, "A time hyperedge joins the reports of a call this close in time.", minimum=0)
+    k: int = setting(10, "A beam-space hyperedge joins this many nearest reports.", minimum=1, maximum=100)
+    gamma: float = setting(
+        1.0, "Weight of the Euclidean distance in beam space; the rest is cosine.", minimum=0, maximum=1
+    )
+    hidden_widths: tuple[int, ...] = setting(
+        (32, 32), "Widths of HGNN-Loc's layers before the last, which is 2 wide.", minimum=1, maximum=4096
+    )
+    loss: str = setting("distance", "What training minimises.", choices=("distance", "squared"))
+    epochs: int = setting(100, "Training steps, each on the whole hypergraph.", minimum=1)
+    learning_rate: float = setting(0.02, "The peak of the one-cycle schedule.", minimum=1e-6, maximum=1)

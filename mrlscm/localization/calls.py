@@ -1,0 +1,61 @@
+"""Reports as tracks through time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mrlscm.reports import Reports
+
+MAX_WINDOW_ROWS = 32  # either way; keeps a call with a stuck clock from costing rows squared
+
+
+def canonical_order(reports: Reports) -> np.ndarray:
+    """Rows by call and time, whatever order they came in and however their calls are numbered."""
+    heard = reports.neighbours
+    neighbour_sum = np.bincount(heard.report, np.nansum(heard.rsrp_dbm, axis=1, dtype=float), len(reports))
+    numbers = (reports.latitude, reports.longitude, reports.timing_advance_m, reports.arrival_azimuth_deg)
+    serving_sum = np.nan_to_num(reports.rsrp_dbm) @ np.sqrt(np.arange(2, reports.rsrp_dbm.shape[1] + 2))
+    by_content = np.lexsort((*numbers, neighbour_sum, serving_sum.round(6), reports.serving, reports.time_s))
+    _, first_rank, call = np.unique(reports.call[by_content], return_index=True, return_inverse=True)
+    return by_content[np.argsort(first_rank[call], kind="stable")]
+
+
+@dataclass(frozen=True)
+class Calls:
+    """The calls of N reports that are sorted by call and time."""
+
+    number: np.ndarray  # (N,) 0, 0, 1, 2, 2, ...
+    time_s: np.ndarray  # (N,)
+
+    @classmethod
+    def of(cls, reports: Reports) -> "Calls":
+        return cls(np.cumsum(np.diff(reports.call, prepend=reports.call[:1]) != 0), reports.time_s)
+
+    @property
+    def step_s(self) -> np.ndarray:
+        """(N - 1,) time from each row to the next; infinite between calls."""
+        return np.where(np.diff(self.number) == 0, np.diff(self.time_s), np.inf)
+
+    def window(self, within_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """(N,) each: how many rows before and after a row are of its call and this close in time."""
+        clock_us = np.concatenate([[0], np.cumsum(np.round(np.minimum(self.step_s, within_s + 1) * 1e6))])
+        rows, within_us = np.arange(len(clock_us)), round(within_s * 1e6)
+        first = np.searchsorted(clock_us, clock_us - within_us, side="left")
+        last = np.searchsorted(clock_us, clock_us + within_us, side="right") - 1
+        return rows - first, last - rows
+
+
+def window_members(before: np.ndarray, after: np.ndarray) -> sparse.csr_array:
+    """(N, N) ones: row i holds the rows from i - before[i] to i + after[i]."""
+    before, after = np.minimum(before, MAX_WINDOW_ROWS), np.minimum(after, MAX_WINDOW_ROWS)
+    rows, sizes = np.arange(len(before)), before + after + 1
+    starts = np.concatenate([[0], np.cumsum(sizes)])
+    members = np.arange(starts[-1]) + np.repeat(rows - before - starts[:-1], sizes)
+    return sparse.csr_array((np.ones(len(members), np.float32), members, starts), shape=(len(rows),) * 2)
+
+
+def row_means(members: sparse.csr_array) -> sparse.csr_array:
+    """The matrix that averages over each row's members."""
+    sizes = np.maximum(members.sum(axis=1), 1e-12)
+    return sparse.csr_array(sparse.diags_array(1 / sizes) @ members, dtype=np.float32)

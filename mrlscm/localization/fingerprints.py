@@ -1,0 +1,64 @@
+"""What a report heard, as a vector in which a column is always the same beam of the same cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrlscm.network import Network
+from mrlscm.reports import Reports
+
+UNHEARD_DBM = -140.0
+MAX_BEAM_COLUMNS = 256  # the most often heard; bounds memory and time
+DYNAMIC_RANGE_DB = 22.0  # phones seldom report a beam further below their best one
+
+
+@dataclass(frozen=True)
+class HeardBeams:
+    """Every heard beam of every report, serving or neighbour: B entries."""
+
+    report: np.ndarray  # (B,) row of Reports
+    cell: np.ndarray  # (B,) index into Reports.cell_ids
+    version: np.ndarray  # (B,) index into the cell's history; 0 for a cell that the sheet lacks
+    beam: np.ndarray  # (B,)
+    rsrp_dbm: np.ndarray  # (B,)
+    best_dbm: np.ndarray  # (N,) each report's strongest beam
+
+    @classmethod
+    def of(cls, reports: Reports, network: Network) -> "HeardBeams":
+        report = np.concatenate([np.arange(len(reports)), reports.neighbours.report])
+        cell = np.concatenate([reports.serving, reports.neighbours.cell])
+        rsrp_dbm = np.concatenate([reports.rsrp_dbm, reports.neighbours.rsrp_dbm])
+        version = np.zeros_like(cell)
+        for index, cell_id in enumerate(reports.cell_ids):
+            if len(network.history.get(cell_id, ())) > 1:
+                version[cell == index] = network.version_at(cell_id, reports.time_s[report[cell == index]])
+        entry, beam = np.nonzero(np.isfinite(rsrp_dbm))
+        best_dbm = np.full(len(reports), UNHEARD_DBM, np.float32)
+        np.maximum.at(best_dbm, report[entry], rsrp_dbm[entry, beam])
+        return cls(report[entry], cell[entry], version[entry], beam, rsrp_dbm[entry, beam], best_dbm)
+
+    def matrix(self, values: np.ndarray, by_version: bool = False) -> np.ndarray:
+        """(N, columns) of the entries' non-negative `values`; 0 where a beam was not heard."""
+        keys = (self.cell, self.beam, self.version if by_version else np.zeros_like(self.beam))
+        key = np.ravel_multi_index(keys, [int(part.max(initial=0)) + 1 for part in keys])
+        _, column, counts = np.unique(key, return_inverse=True, return_counts=True)
+        column = np.argsort(np.argsort(-counts, kind="stable"))[column]
+        kept = column < MAX_BEAM_COLUMNS
+        matrix = np.zeros((len(self.best_dbm), np.clip(len(counts), 1, MAX_BEAM_COLUMNS)), np.float32)
+        np.maximum.at(matrix, (self.report[kept], column[kept]), values[kept].astype(np.float32))
+        return matrix
+
+
+def raw_fingerprints(heard: HeardBeams) -> np.ndarray:
+    """(N, columns) RSRP [dBm] with unheard beams at -140: the paper's r."""
+    return heard.matrix(heard.rsrp_dbm - UNHEARD_DBM) + np.float32(UNHEARD_DBM)
+
+
+def relative_fingerprints(heard: HeardBeams) -> np.ndarray:
+    """(N, columns + 1) dB above a floor under the report's best beam, then that beam's level.
+
+    A phone's own offset moves only the last column, and a beam near the floor counts as little
+    whether it was reported or not.
+    """
+    above_floor_db = heard.rsrp_dbm - heard.best_dbm[heard.report] + DYNAMIC_RANGE_DB
+    return np.column_stack([heard.matrix(above_floor_db), heard.best_dbm - np.median(heard.best_dbm)])

@@ -1,0 +1,32 @@
+"""What localization gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+GPS = "gps"  # the report's own fix
+HGNN = "hgnn"  # learnt from reports with GPS
+GEOMETRY = "geometry"  # from the cell sheet, the beams, timing advance and angle of arrival
+GPS_OUTLIER = "gps_outlier"  # the fix was not believed, so the report was located like the others
+UNKNOWN = "unknown"  # neither a fix nor a cell's place to start from
+
+
+@dataclass(frozen=True)
+class CellAccuracy:
+    """How well one cell's reports were located."""
+
+    labels: int  # its reports with a fix that was believed
+    outliers: int  # its reports with a fix that was not
+    held_out: int  # the labels behind `error_m`
+    error_m: float  # mean error on labels that were not trained on; NaN without any
+
+
+@dataclass(frozen=True)
+class Positions:
+    """One position for each of N reports, guests included, in the reports' order."""
+
+    latitude: np.ndarray  # (N,) NaN only where `source` is "unknown"
+    longitude: np.ndarray
+    radius_m: np.ndarray  # (N,) the true place is this near nine times in ten
+    source: np.ndarray  # (N,) text: one of the names above
+    cells: dict[str, CellAccuracy]  # by serving cell; guests do not count
