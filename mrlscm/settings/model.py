@@ -9,11 +9,44 @@ from mrlscm.settings.field import setting
 class GridSettings:
     """How a cell's reports are grouped into grids."""
 
+    method: str = setting(
+        "uniform",
+        "Squares, k-means on place, k-means on RSRP, or the paper's joint grids.",
+        choices=("uniform", "place", "rsrp", "joint"),
+    )
     width_m: float = setting(10.0, "Side of a uniform grid.", minimum=1)
+    reports_per_grid: float = setting(16.0, "The other methods make reports / this many grids.", minimum=1)
+    rounds: int = setting(15, "Most rounds of reassignment (the paper's I).", minimum=0)
+    beta: float = setting(1.0, "Joint grids: how many dB of RSRP distance a metre is worth.", minimum=0)
+    valid_distance: str = setting(
+        "inverted",
+        "The RSRP distance is scaled by heard / all beams as printed, or by its inverse.",
+        choices=("printed", "inverted"),
+    )
 
 
 @dataclass(frozen=True)
 class ApsSettings:
     """How a grid's angular power spectrum is recovered."""
 
-    paths: int = setting(5, "Most paths in a sparse spectrum (the paper's C).", minimum=1, maximum=64)
+    solver: str = setting(
+        "spread",
+        "A spread spectrum, or one of the sparse solvers that the paper compares.",
+        choices=("spread", "gm_nnomp", "nnomp", "wnomp", "swomp", "lasso"),
+    )
+    paths: int = setting(5, "Most paths that a pursuit finds (the paper's C).", minimum=1, maximum=64)
+    tilt_sigma_deg: float = setting(10.0, "GM-NNOMP: width in tilt around the direct path.", minimum=0.1)
+    azimuth_sigma_deg: float = setting(30.0, "GM-NNOMP: its width in azimuth.", minimum=0.1)
+    lasso_penalty: float = setting(
+        0.01, "LASSO: the penalty, as a share of the least one that leaves no path.", minimum=0, maximum=0.99
+    )
+    blend: bool = setting(
+        True, "Fits and predictions draw on the grids nearby, as far as positions are uncertain."
+    )
+    share_site: bool = setting(True, "Cells on one mast and carrier share a spread spectrum.")
+    neighbour_sites: int = setting(
+        6, "How many other masts get spectra at a cell's grids, most often heard first.", minimum=0
+    )
+    drift_db: float = setting(
+        2.0, "A cell is flagged when new reports fit this much worse than earlier ones.", minimum=0
+    )

@@ -1,0 +1,1 @@
+"""Angular power spectra, and the solvers that recover them from the RSRP of a few beams."""

@@ -1,0 +1,15 @@
+"""The 91 x 72 angular bins of a spectrum, in the world's frame, and the matrix A over them."""
+
+import numpy as np
+
+from mrlscm.network import Cell, Network
+
+TILTS_DEG = np.arange(-90.0, 91.0, 2.0)
+BEARINGS_DEG = np.arange(0.0, 360.0, 5.0)
+BIN_TILT_DEG = np.repeat(TILTS_DEG, len(BEARINGS_DEG))
+BIN_BEARING_DEG = np.tile(BEARINGS_DEG, len(TILTS_DEG))
+
+
+def gain_matrix(network: Network, cell: Cell) -> np.ndarray:
+    """(beams, 6552) A [mW], so that y = A x for path gains x."""
+    return network.power_mw(cell, BIN_TILT_DEG, BIN_BEARING_DEG)

@@ -1,0 +1,64 @@
+"""What the reports of each grid say about each beam, heard or not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtr
+
+SCATTER_DB = 3.0  # of one beam against the others in a report, which decides whether it is listed
+LOSS_SHARE = 0.03  # even a strong beam goes missing now and then, so silence proves little
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Weighted sums for G grids and R rows; a row is one beam of one cell under one setting.
+
+    Sums add, so evidence is pooled across grids by a matrix product.
+    """
+
+    heard: np.ndarray  # (G, R) weight of the reports that heard the row
+    level_sum_dbm: np.ndarray  # (G, R) their weighted RSRP
+    unheard: np.ndarray  # (G, R) weight of those that could have, and did not
+    ceiling_sum_dbm: np.ndarray  # (G, R) the weighted level above which these would have listed it
+
+    @classmethod
+    def gather(cls, membership: csr_array, rsrp_dbm: np.ndarray, ceiling_dbm: np.ndarray) -> "Evidence":
+        """From (G, N) report weights, (N, R) RSRP with NaN for unheard, and (N,) ceilings."""
+        is_unheard = np.isnan(rsrp_dbm)
+        terms = (~is_unheard, np.nan_to_num(rsrp_dbm), is_unheard, is_unheard * ceiling_dbm[:, None])
+        return cls(*(membership @ term for term in terms))
+
+    @classmethod
+    def side_by_side(cls, parts: list["Evidence"]) -> "Evidence":
+        return cls(*(np.hstack(sums) for sums in zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def pooled(self, kernel: csr_array) -> "Evidence":
+        return Evidence(*(kernel @ sums for sums in vars(self).values()))
+
+    def take(self, grids: slice) -> "Evidence":
+        return Evidence(*(sums[grids] for sums in vars(self).values()))
+
+    @property
+    def level_dbm(self) -> np.ndarray:
+        """(G, R) mean of the heard values, NaN where there is none. It is too high for weak beams."""
+        return self.level_sum_dbm / np.where(self.heard > 0, self.heard, np.nan)
+
+    @property
+    def ceiling_dbm(self) -> np.ndarray:
+        """(G, R) mean ceiling, 0 where no report missed the row."""
+        return self.ceiling_sum_dbm / np.where(self.unheard > 0, self.unheard, np.inf)
+
+    def misfit(self, predicted_dbm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(G, R) Newton step [dB] toward the likeliest level, and its weight in reports.
+
+        A heard value is normal about the prediction m with deviation s. An unheard one has
+        likelihood Phi(z) + LOSS_SHARE with z = (ceiling - m) / s: it only pulls a strong prediction down.
+        """
+        z = np.clip((self.ceiling_dbm - predicted_dbm) / SCATTER_DB, -4, 8)
+        pull = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / (ndtr(z) + LOSS_SHARE)
+        # The true curvature turns negative above the ceiling; hold it there to keep steps short.
+        curvature = np.where(z < 0, 0.6, pull * (pull + z))
+        slope = self.level_sum_dbm - self.heard * predicted_dbm - self.unheard * SCATTER_DB * pull
+        weight = self.heard + self.unheard * curvature + 1e-9
+        return slope / weight, weight

@@ -1,0 +1,51 @@
+"""Where power is expected to leave a mast for a place, before any measurement."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrlscm.aps.angles import BEARINGS_DEG, TILTS_DEG
+from mrlscm.geometry import wrap_deg
+
+# Paths that leave upward do not reach the street; leaving them out halves the work.
+FIRST_TILT = int(np.searchsorted(TILTS_DEG, -6.0))
+FIRST_BIN = FIRST_TILT * len(BEARINGS_DEG)
+
+
+class Lobe(NamedTuple):
+    """A Gaussian in tilt and bearing, placed and sized by the direct path's tilt t."""
+
+    share: float
+    tilt_ratio: float  # it peaks at tilt_ratio * t
+    tilt_width_deg: float  # its deviation is tilt_width_deg + tilt_growth * t
+    tilt_growth: float
+    bearing_width_deg: float
+
+
+LOBES = (
+    Lobe(0.6, 1.0, 1.5, 0.0, 4.0),  # the direct path
+    Lobe(0.25, 0.7, 2.0, 0.1, 10.0),  # over the roof edges on the way
+    Lobe(0.15, 0.6, 2.0, 0.3, 35.0),  # off walls to either side
+    Lobe(0.005, 0.5, 8.0, 0.0, 1000.0),  # from anywhere, so that evidence can raise any bearing
+)
+
+
+def prior_spectra(tilt_deg: np.ndarray, bearing_deg: np.ndarray) -> np.ndarray:
+    """(G, bins from FIRST_BIN on) float32 spectra of about unit power, for (G,) direct paths."""
+    direct_deg, turn_deg = tilt_deg[:, None], wrap_deg(BEARINGS_DEG - bearing_deg[:, None])
+    over_tilt = [
+        lobe.share
+        * _bell(
+            TILTS_DEG[FIRST_TILT:] - lobe.tilt_ratio * direct_deg,
+            lobe.tilt_width_deg + lobe.tilt_growth * np.abs(direct_deg),
+        )
+        for lobe in LOBES
+    ]
+    over_bearing = [_bell(turn_deg, lobe.bearing_width_deg) for lobe in LOBES]
+    return (np.stack(over_tilt, axis=2) @ np.stack(over_bearing, axis=1)).reshape(len(tilt_deg), -1)
+
+
+def _bell(offset_deg: np.ndarray, width_deg: np.ndarray | float) -> np.ndarray:
+    # The clip keeps float32 away from subnormal numbers, which are a hundred times slower.
+    bell = np.exp(-np.minimum((offset_deg / width_deg) ** 2 / 2, 18).astype(np.float32))
+    return bell / bell.sum(axis=1, keepdims=True)

@@ -1,0 +1,80 @@
+"""The ways to group reports into grids."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mrlscm.grids.assignment import assign
+from mrlscm.grids.partition import Partition
+from mrlscm.settings.model import GridSettings
+
+FLOOR_DBM = -140.0
+
+# For a partition: pairs of (N',) report rows and the (G, M) RSRP that each grid expects of those reports.
+Expectation = Callable[[Partition], list[tuple[np.ndarray, np.ndarray]]]
+
+
+def make_grids(
+    place_m: np.ndarray,
+    rsrp_dbm: np.ndarray,
+    partition_of: Callable[[np.ndarray], Partition],
+    settings: GridSettings,
+    seed: int,
+    expect: Expectation | None = None,
+) -> Partition:
+    """Grids of N reports at (N, 2) places with (N, M) RSRP.
+
+    `partition_of` turns (N,) labels into a partition. Joint grids (Algorithm 2) alternate between `expect`,
+    which fits spectra, and reassignment; without it, a grid expects its mean RSRP.
+    """
+    if settings.method == "uniform":
+        square = np.floor(place_m / settings.width_m).astype(np.int64)
+        square -= square.min(axis=0)
+        return partition_of(square[:, 1] * (square[:, 0].max() + 1) + square[:, 0])
+
+    filled_dbm = np.nan_to_num(rsrp_dbm, nan=FLOOR_DBM)
+    features = {
+        "place": place_m,
+        "rsrp": filled_dbm,
+        "joint": np.hstack([filled_dbm, settings.beta * place_m]),
+    }
+    count = max(round(len(place_m) / settings.reports_per_grid), 1)
+    partition = partition_of(kmeans_plus_plus(features[settings.method], count, np.random.default_rng(seed)))
+    beta = settings.beta if settings.method == "joint" else 0.0
+    exponent = 1 if settings.valid_distance == "printed" else -1
+    for _ in range(settings.rounds):
+        if settings.method == "place":
+            label = KDTree(partition.centre_m).query(place_m)[1]
+        else:
+            label = np.empty(len(place_m), int)
+            if settings.method == "joint" and expect is not None:
+                expectations = expect(partition)
+            else:
+                expectations = [
+                    (np.arange(len(label)), np.nan_to_num(partition.mean(rsrp_dbm), nan=FLOOR_DBM))
+                ]
+            for rows, grid_dbm in expectations:
+                label[rows] = assign(
+                    rsrp_dbm[rows], place_m[rows], grid_dbm, partition.centre_m, beta, exponent
+                )
+        if np.array_equal(label, partition.grid):
+            break
+        partition = partition_of(label)
+    return partition
+
+
+def kmeans_plus_plus(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(N,) nearest of at most `count` seeds, each drawn in proportion to its squared distance from the others."""
+    columns = np.ascontiguousarray((points - points.mean(axis=0)).T, dtype=np.float32)
+    label, nearest = np.zeros(len(points), int), np.full(len(points), np.inf)
+    seed = int(rng.integers(len(points)))
+    for number in range(count):
+        offset = columns - columns[:, [seed]]
+        squared = np.einsum("dn,dn->n", offset, offset)
+        label[squared < nearest] = number
+        running = np.cumsum(np.minimum(nearest, squared, out=nearest))
+        if running[-1] == 0:
+            break
+        seed = int(np.searchsorted(running, rng.random() * running[-1], side="right"))
+    return label

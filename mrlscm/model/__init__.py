@@ -1,0 +1,1 @@
+"""The model of one cell: from located reports to grids and spectra."""

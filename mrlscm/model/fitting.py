@@ -1,0 +1,179 @@
+"""From a cell's located reports to its model."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mrlscm.geometry import LocalFrame
+from mrlscm.grids.blending import blend_kernel, blend_width_m
+from mrlscm.grids.makers import FLOOR_DBM, make_grids
+from mrlscm.grids.partition import CALL_DISCOUNT, Partition
+from mrlscm.model.cell_model import CellModel, Grids
+from mrlscm.model.consistency import RsrpMap
+from mrlscm.model.estimation import Estimator
+from mrlscm.model.views import View, heard_masts, views_of
+from mrlscm.network import Network
+from mrlscm.reports import Reports
+from mrlscm.settings import Settings
+
+_DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class Located:
+    """N reports of one serving cell, whose `latitude` and `longitude` are the located positions."""
+
+    reports: Reports
+    radius_m: np.ndarray  # (N,) 90% radius of each position
+    has_gps: np.ndarray  # (N,)
+    is_new: np.ndarray  # (N,) came with this run
+    stands_for: np.ndarray  # (N,) reports in the lake for each one here
+
+    def take(self, rows: np.ndarray) -> "Located":
+        return Located(self.reports.take(rows), *(column[rows] for column in list(vars(self).values())[1:]))
+
+
+def fit_cell(located: Located, network: Network, settings: Settings) -> tuple[CellModel, Partition | None]:
+    """A cell's model, as far as its data allows, and the grids of the reports that it used."""
+    reports = located.reports
+    index = int(reports.serving[0])
+    model = CellModel(reports.cell_ids[index], "ok", "", len(reports))
+    located = located.take(np.isfinite(reports.latitude) & np.isfinite(reports.rsrp_dbm).any(axis=1))
+    if not len(located.reports):
+        message = "No report could be located. Give the cell's position in --cells, or reports with GPS."
+        return replace(model, status="no_positions", message=message), None
+
+    views = views_of(index, located.reports, network)
+    if problem := _why_no_spectra(model.cell_id, views, located.reports, network):
+        model, views = replace(model, status=problem[0], message=f"No APS: {problem[1]}."), []
+    elif sum(len(view.rows) for view in views) < len(located.reports):
+        located = located.take(np.sort(np.concatenate([view.rows for view in views])))
+        views = views_of(index, located.reports, network)
+    return _fit_located(model, located, views, network, settings)
+
+
+def _why_no_spectra(
+    cell_id: str, views: list[View], reports: Reports, network: Network
+) -> tuple[str, str] | None:
+    if cell_id not in network.history:
+        return "no_cell_data", "no cell sheet describes this cell; give one with --cells"
+    if not views:
+        reason = network.why_no_gains(network.at(cell_id)) or network.why_no_gains(
+            network.at(cell_id, reports.time_s.max())
+        )
+        return ("no_antenna", reason) if reason else ("moved", "the antenna has moved since the last report")
+    for view in views:
+        beams = len(view.gains_mw)
+        if np.isfinite(reports.rsrp_dbm[view.rows, beams:]).any():
+            reason = f"reports hold more than the {beams} beams of codebook {view.cell.codebook}"
+            return "no_antenna", f"{reason}; name the right codebook in the cell sheet"
+    return None
+
+
+def _fit_located(
+    model: CellModel, located: Located, views: list[View], network: Network, settings: Settings
+) -> tuple[CellModel, Partition]:
+    reports, aps = located.reports, settings.aps
+    frame = views[0].cell.frame if views else LocalFrame(reports.latitude[0], reports.longitude[0])
+    place_m = frame.to_metres(reports.latitude, reports.longitude)
+    width_m = blend_width_m(np.nan_to_num(located.radius_m))
+    model = replace(model, blend_m=width_m if aps.blend else 0.0)
+    estimator = Estimator(reports, frame, model.blend_m, aps)
+    beams = reports.rsrp_dbm.shape[1]
+
+    def expect(partition: Partition) -> list[tuple[np.ndarray, np.ndarray]]:
+        spectra = estimator.own(views, partition).spectra
+        return [(view.rows, _resized(spectra.rsrp_dbm(view.gains_mw), beams)) for view in views]
+
+    partition_of = partial(
+        Partition.of, place_m=place_m, call=reports.call, discount=CALL_DISCOUNT * aps.blend
+    )
+    partition = make_grids(
+        place_m, reports.rsrp_dbm, partition_of, settings.grids, settings.run.seed, expect if views else None
+    )
+    if views:
+        masts = heard_masts(
+            views, reports, network, aps.share_site and aps.solver == "spread", aps.neighbour_sites
+        )
+        others = (estimator.neighbour(mast, partition) for mast in masts[1:])
+        model = replace(model, masts=(estimator.own(masts[0], partition), *others))
+    model = _with_grids(model, located, views, partition, frame)
+    return _with_consistency(model, located, views, partition, width_m, aps.drift_db), partition
+
+
+def _resized(rsrp_dbm: np.ndarray, beams: int) -> np.ndarray:
+    """(G, beams), floored; beams that the antenna lacks are at the floor."""
+    resized = np.full((len(rsrp_dbm), beams), FLOOR_DBM)
+    resized[:, : rsrp_dbm.shape[1]] = np.maximum(rsrp_dbm[:, :beams], FLOOR_DBM)
+    return resized
+
+
+def _newest(views: list[View], reports: Reports) -> View:
+    return max(views, key=lambda view: reports.time_s[view.rows].max())
+
+
+def _only(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`values` with NaN outside `rows`."""
+    kept = np.full(values.shape, np.nan)
+    kept[rows] = values[rows]
+    return kept
+
+
+def _with_grids(
+    model: CellModel, located: Located, views: list[View], partition: Partition, frame: LocalFrame
+) -> CellModel:
+    reports = located.reports
+    errors_db = np.full(reports.rsrp_dbm.shape, np.nan)
+    measured_dbm = partition.mean(reports.rsrp_dbm)
+    fitted_dbm = np.full_like(measured_dbm, np.nan)
+    if views:
+        spectra, newest = model.masts[0].spectra, _newest(views, reports)
+        for view in views:
+            expected_dbm = _resized(spectra.rsrp_dbm(view.gains_mw), errors_db.shape[1])
+            errors_db[view.rows] = np.abs(
+                expected_dbm[partition.grid[view.rows]] - reports.rsrp_dbm[view.rows]
+            )
+        measured_dbm = partition.mean(_only(newest.rows, reports.rsrp_dbm))[:, : len(newest.gains_mw)]
+        fitted_dbm = spectra.rsrp_dbm(newest.gains_mw)
+        model = replace(model, fit_error_db=float(np.nanmean(errors_db)))
+    compared = np.bincount(partition.grid, np.isfinite(errors_db).sum(axis=1))
+    grids = Grids(
+        *frame.to_degrees(partition.centre_m),
+        reports=np.bincount(partition.grid),
+        calls=partition.calls,
+        traffic=np.bincount(partition.grid, located.stands_for),
+        weight=partition.weight,
+        mean_rsrp_dbm=partition.mean(np.nanmax(reports.rsrp_dbm, axis=1, keepdims=True))[:, 0],
+        fit_error_db=np.bincount(partition.grid, np.nansum(errors_db, axis=1))
+        / np.where(compared, compared, np.nan),
+        rsrp_dbm=measured_dbm,
+        fitted_rsrp_dbm=fitted_dbm,
+    )
+    return replace(model, grids=grids)
+
+
+def _with_consistency(
+    model: CellModel,
+    located: Located,
+    views: list[View],
+    partition: Partition,
+    width_m: float,
+    drift_db: float,
+) -> CellModel:
+    reports = located.reports
+    rows = _newest(views, reports).rows if views else np.arange(len(reports))
+    kernel = blend_kernel(partition.centre_m, partition.centre_m, width_m)
+    rsrp_map = RsrpMap(_only(rows, reports.rsrp_dbm), reports.call, partition, kernel)
+    is_new = located.is_new
+    if is_new[rows].all() or not is_new[rows].any():
+        is_new = reports.time_s > reports.time_s.max() - _DAY_S
+    misfit_db, sure_db = rsrp_map.misfit_db(is_new, located.has_gps)
+    model = replace(model, scatter_db=rsrp_map.scatter_db(), misfit_db=misfit_db)
+    if model.status == "ok" and misfit_db > drift_db and sure_db > 0:
+        message = (
+            f"New reports fit {misfit_db:.1f} dB worse than earlier ones. "
+            "Look for a swapped sector, or a change that is not on the cell sheet."
+        )
+        return replace(model, status="drift", message=message)
+    return model

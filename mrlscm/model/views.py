@@ -1,0 +1,83 @@
+"""Which cells, under which settings, look at one spectrum."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mrlscm.aps.angles import gain_matrix
+from mrlscm.geometry import distance_m
+from mrlscm.network import Cell, Network
+from mrlscm.reports import Reports
+
+SAME_PLACE_M = 10.0
+SAME_HEIGHT_M = 2.0
+
+
+@dataclass(frozen=True)
+class View:
+    """One cell under one setting, and the reports made while it held."""
+
+    cell: Cell
+    index: int  # into Reports.cell_ids
+    rows: np.ndarray  # (N',) reports
+    gains_mw: np.ndarray  # (beams, 6552) A
+
+    def rsrp_dbm(self, reports: Reports) -> np.ndarray:
+        """(N', beams) what those reports heard of it."""
+        heard_dbm, beams = reports.heard_from(self.index)[self.rows], len(self.gains_mw)
+        missing = max(beams - heard_dbm.shape[1], 0)
+        return np.pad(heard_dbm[:, :beams], ((0, 0), (0, missing)), constant_values=np.nan)
+
+
+def same_mast(one: Cell, other: Cell) -> bool:
+    """Whether paths from one antenna are also paths from the other."""
+    apart_m = distance_m(one.latitude, one.longitude, other.latitude, other.longitude)
+    return bool(apart_m <= SAME_PLACE_M and abs(one.height_m - other.height_m) <= SAME_HEIGHT_M)
+
+
+def same_carrier(one: Cell, other: Cell) -> bool:
+    """Cells whose carrier the sheet does not give are taken to share one."""
+    return one.carrier == other.carrier or None in (one.carrier, other.carrier)
+
+
+def views_of(index: int, reports: Reports, network: Network) -> list[View]:
+    """A cell's usable settings. Those from before its antenna moved describe other paths, and are left out."""
+    cell_id = reports.cell_ids[index]
+    if cell_id not in network.history:
+        return []
+    version = network.version_at(cell_id, reports.time_s)
+    serves = bool((reports.serving == index).any())
+    versions: dict[Cell, list[int]] = {}
+    for number in np.unique(version):
+        cell = network.history[cell_id][number]
+        if (
+            (cell.on_air or serves)
+            and not network.why_no_gains(cell)
+            and same_mast(cell, network.at(cell_id))
+        ):
+            versions.setdefault(replace(cell, valid_from_s=0.0, pci=None, on_air=True), []).append(number)
+    return [
+        View(cell, index, np.flatnonzero(np.isin(version, numbers)), gain_matrix(network, cell))
+        for cell, numbers in versions.items()
+    ]
+
+
+def heard_masts(
+    own: list[View], reports: Reports, network: Network, share: bool, others: int
+) -> list[list[View]]:
+    """Views by the spectrum that they share: the serving cell's first, then `others` more, most heard first."""
+    masts, sightings = [list(own)], np.bincount(reports.neighbours.cell, minlength=len(reports.cell_ids))
+    sightings[own[0].index] = 0
+    for index in np.argsort(-sightings, kind="stable")[: np.count_nonzero(sightings)]:
+        if reports.cell_ids[index] not in network.history:
+            continue
+        cell = network.at(reports.cell_ids[index])
+        fellows = (
+            mast for mast in masts if same_mast(mast[0].cell, cell) and same_carrier(mast[0].cell, cell)
+        )
+        mast = next(fellows, None) if share else None
+        if mast is not None:
+            mast += views_of(index, reports, network)
+        elif len(masts) <= others and (views := views_of(index, reports, network)):
+            masts.append(views)
+    return masts

@@ -1,0 +1,105 @@
+"""RSRP at a model's grids under any settings, and at places between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mrlscm.aps.angles import gain_matrix
+from mrlscm.aps.uncertainty import SpectrumDoubt
+from mrlscm.geometry import LocalFrame
+from mrlscm.grids.blending import blend_kernel
+from mrlscm.model.cell_model import CellModel, MastSpectra
+from mrlscm.model.views import same_mast
+from mrlscm.network import Cell, Network
+
+PATH_LOSS_EXPONENT = 3.0  # carries a level from a grid to a place at another distance from the mast
+VISITOR_WEIGHT = 0.1  # of a cell's spectra at other cells' grids, which rest on its few strongest beams
+_HEARD_WEIGHT = 0.5  # a grid is evidence for a cell from half a report on
+
+
+@dataclass(frozen=True)
+class Blend:
+    """One model's share in the prediction of a cell at P places. Shares combine as weighted means."""
+
+    weight: np.ndarray  # (P,)
+    rsrp_dbm: np.ndarray  # (P, beams)
+    variance_db2: np.ndarray  # (P, beams) of one report about it, near evidence
+    distance_m: np.ndarray  # (P,) to the nearest grid that heard the cell; infinite if none did
+
+
+class Forecaster:
+    """Answers what-ifs from one serving cell's model, for that cell and those heard at its grids."""
+
+    def __init__(self, model: CellModel, network: Network) -> None:
+        assert model.grids is not None
+        self.model, self.grids, self.network = model, model.grids, network
+        self.frame = LocalFrame(float(self.grids.latitude[0]), float(self.grids.longitude[0]))
+        self.centre_m = self.frame.to_metres(self.grids.latitude, self.grids.longitude)
+        self._mast_number = {name: n for n, mast in enumerate(model.masts) for name in mast.cell_ids}
+        self._gains_mw: dict[Cell, np.ndarray] = {}
+        self._doubts: dict[int, SpectrumDoubt] = {}
+
+    @property
+    def cell_ids(self) -> list[str]:
+        """The cells that can be predicted with today's settings."""
+        known = (cell_id for cell_id in self._mast_number if cell_id in self.network.history)
+        return [cell_id for cell_id in known if self.can_predict(self.network.at(cell_id))]
+
+    def can_predict(self, cell: Cell) -> bool:
+        if cell.cell_id not in self._mast_number or self.network.why_no_gains(cell):
+            return False
+        return same_mast(cell, self._mast(cell).views[0])
+
+    def rsrp_dbm(self, cell: Cell) -> np.ndarray:
+        """(G, beams) A x at each grid."""
+        return self._mast(cell).spectra.rsrp_dbm(self._gains(cell))
+
+    def doubt_db2(self, cell: Cell) -> np.ndarray:
+        """(G, beams) variance of that, from what the measured beams leave open about the spectrum."""
+        number, mast = self._mast_number[cell.cell_id], self._mast(cell)
+        if number not in self._doubts:
+            seen_mw = np.vstack([self._gains(view) for view in mast.views])
+            self._doubts[number] = SpectrumDoubt(mast.spectra, seen_mw, mast.heard)
+        return self._doubts[number].variance_db2(self._gains(cell))
+
+    def blend(self, cell: Cell, latitude: np.ndarray, longitude: np.ndarray) -> Blend:
+        """The mean in dB over the grids near each of P places."""
+        place_m = self.frame.to_metres(latitude, longitude)
+        kernel = blend_kernel(place_m, self.centre_m, self.model.blend_m)
+        if self.model.blend_m:
+            kernel = kernel.multiply(np.sqrt(self.grids.weight)).tocsr()
+        weight = kernel.sum(axis=1)
+        at_mast_dbm = self.rsrp_dbm(cell) + self._path_loss_db(cell, self.centre_m)
+        mean_dbm, mean_square, doubt_db2 = (
+            kernel @ values / weight[:, None]
+            for values in (at_mast_dbm, at_mast_dbm**2, self.doubt_db2(cell))
+        )
+        return Blend(
+            weight * (1.0 if cell.cell_id == self.model.cell_id else VISITOR_WEIGHT),
+            mean_dbm - self._path_loss_db(cell, place_m),
+            self.model.scatter_db**2 + doubt_db2 + np.maximum(mean_square - mean_dbm**2, 0),
+            self._distance_to_evidence_m(cell, place_m),
+        )
+
+    def _mast(self, cell: Cell) -> MastSpectra:
+        return self.model.masts[self._mast_number[cell.cell_id]]
+
+    def _gains(self, cell: Cell) -> np.ndarray:
+        if cell not in self._gains_mw:
+            self._gains_mw[cell] = gain_matrix(self.network, cell)
+        return self._gains_mw[cell]
+
+    def _path_loss_db(self, cell: Cell, place_m: np.ndarray) -> np.ndarray | float:
+        if not self.model.blend_m:
+            return 0.0
+        offset_m = place_m - self.frame.to_metres(cell.latitude, cell.longitude)
+        return (
+            5 * PATH_LOSS_EXPONENT * np.log10((offset_m**2).sum(axis=1, keepdims=True) + cell.height_m**2 + 1)
+        )
+
+    def _distance_to_evidence_m(self, cell: Cell, place_m: np.ndarray) -> np.ndarray:
+        was_heard = self._mast(cell).heard.max(axis=1) >= _HEARD_WEIGHT
+        if not was_heard.any():
+            return np.full(len(place_m), np.inf)
+        return KDTree(self.centre_m[was_heard]).query(place_m)[0]
