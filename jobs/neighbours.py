@@ -1,0 +1,62 @@
+"""Which cells a cell's reports may have heard, so that a task gets those and not a nation's sheet."""
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+_TILE_DEG = 0.25  # a neighbour is looked for in the nine tiles around: 28 km north or south, at least
+_CANDIDATES = 3  # for each PCI heard, since PCIs move between cells over time
+
+
+def heard_cells(heard: DataFrame, cells: DataFrame) -> DataFrame:
+    """(cell_id, pci, carrier) heard -> the same with `heard_id` and its `rank` by distance, from 1."""
+    places = cells.groupBy("cell_id", "pci", "carrier").agg(
+        F.max("latitude").alias("latitude"), F.max("longitude").alias("longitude")
+    )
+    homes = places.groupBy("cell_id").agg(
+        F.max("latitude").alias("home_latitude"),
+        F.max("longitude").alias("home_longitude"),
+        F.max("carrier").alias("home_carrier"),
+    )
+    around = F.array(
+        *(_tile("latitude", "longitude", north, east) for north in (-1, 0, 1) for east in (-1, 0, 1))
+    )
+    others = places.select(
+        F.col("cell_id").alias("heard_id"),
+        "pci",
+        F.col("carrier").alias("heard_carrier"),
+        "latitude",
+        "longitude",
+        F.explode(F.array_distinct(around)).alias("tile"),
+    )
+    listening = heard.join(homes, "cell_id", "inner").withColumn(
+        "tile", _tile("home_latitude", "home_longitude")
+    )
+    is_same_carrier = F.coalesce(F.coalesce("carrier", "home_carrier") == F.col("heard_carrier"), F.lit(True))
+    east_deg = (F.col("longitude") - F.col("home_longitude")) * F.cos(F.radians("home_latitude"))
+    by_distance = Window.partitionBy("cell_id", "pci", "carrier").orderBy(
+        F.hypot(east_deg, F.col("latitude") - F.col("home_latitude")), "heard_id"
+    )
+    return (
+        listening.join(others, ["tile", "pci"], "inner")
+        .where(is_same_carrier & (F.col("heard_id") != F.col("cell_id")))
+        .select("cell_id", "pci", "carrier", "heard_id", F.row_number().over(by_distance).alias("rank"))
+        .where(F.col("rank") <= _CANDIDATES)
+    )
+
+
+def histories(wanted: DataFrame, key: str, cells: DataFrame) -> DataFrame:
+    """(key, cell_id) -> `key` and the columns of `cells`, once for each: the `beside` of `frames.gather`.
+
+    `key` must not be a column of `cells`.
+    """
+    return (
+        wanted.select(key, "cell_id").distinct().join(cells, "cell_id", "inner").select(key, *cells.columns)
+    )
+
+
+def _tile(latitude: str, longitude: str, north: int = 0, east: int = 0) -> Column:
+    """A number for the tile, or for one beside it. Cells without a place share -1."""
+    columns = round(360 / _TILE_DEG)
+    row = F.floor((F.col(latitude) + 90) / _TILE_DEG) + north + 1
+    column = F.pmod(F.floor(F.col(longitude) / _TILE_DEG) + east, F.lit(columns))
+    return F.coalesce(row * columns + column, F.lit(-1))
