@@ -11,6 +11,16 @@ class Antenna(Protocol):
     @property
     def beam_count(self) -> int: ...
 
+    @property
+    def approximate(self) -> bool:
+        """Whether the gains are a stand-in, made from a scenario's name alone."""
+        ...
+
+    @property
+    def own_tilt_deg(self) -> float:
+        """The electrical tilt that the antenna's file describes. It holds where the cell sheet gives none."""
+        ...
+
     def gain(self, tilt_deg: np.ndarray, azimuth_deg: np.ndarray, electrical_tilt_deg: float) -> np.ndarray:
         """(beams, N) gain [linear, over isotropic] toward (N,) directions in the panel's frame."""
         ...

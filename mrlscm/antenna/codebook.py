@@ -16,13 +16,23 @@ class SteeredBeam:
 
 
 @dataclass(frozen=True)
-class Codebook:
-    """A panel of TR 38.901 elements and its beams. Spacings are in wavelengths."""
+class WeightedBeam:
+    """A beam with a complex weight to each element: rows from the top, columns from the left, seen from behind."""
 
-    beams: tuple[SteeredBeam, ...]
+    weights: tuple[tuple[complex, ...], ...]
+
+
+@dataclass(frozen=True)
+class Codebook:
+    """A panel of like elements and its beams. Spacings are in wavelengths."""
+
+    beams: tuple[SteeredBeam | WeightedBeam, ...]
     column_spacing: float = 0.5
     row_spacing: float = 0.5
     phase_error_deg: float = 0.0
+    element: str = "tr38901"  # or "isotropic"
+    approximate: bool = False
+    own_tilt_deg: float = 0.0
 
     @property
     def beam_count(self) -> int:
@@ -33,11 +43,23 @@ class Codebook:
         right, down = _direction_cosines(tilt_deg, azimuth_deg)
         array_gain = np.empty((self.beam_count, len(right)))
         for row, beam in zip(array_gain, self.beams, strict=True):
+            if isinstance(beam, WeightedBeam):
+                row[:] = self._weighted_gain(beam, right, down - np.sin(np.radians(electrical_tilt_deg)))
+                continue
             aim_right, aim_down = _direction_cosines(beam.tilt_deg + electrical_tilt_deg, beam.azimuth_deg)
             row[:] = _line_gain(self.column_spacing * (right - aim_right), beam.columns)
             row *= _line_gain(self.row_spacing * (down - aim_down), beam.rows)
         coherent = np.exp(-(np.radians(self.phase_error_deg) ** 2))
-        return tr38901_gain(tilt_deg, azimuth_deg) * (coherent * array_gain + 1 - coherent)
+        element_gain = tr38901_gain(tilt_deg, azimuth_deg) if self.element == "tr38901" else 1.0
+        return element_gain * (coherent * array_gain + 1 - coherent)
+
+    def _weighted_gain(self, beam: WeightedBeam, right: np.ndarray, down: np.ndarray) -> np.ndarray:
+        """(N,) |sum conj(w[r, c]) exp(j 2 pi (r dy down + c dx right))|^2 / sum |w|^2."""
+        weights = np.array(beam.weights)
+        rows, columns = weights.shape
+        across = np.exp(2j * np.pi * self.column_spacing * np.outer(np.arange(columns), right))
+        along = np.exp(2j * np.pi * self.row_spacing * np.outer(np.arange(rows), down))
+        return np.abs((along * (weights.conj() @ across)).sum(axis=0)) ** 2 / np.sum(np.abs(weights) ** 2)
 
 
 def tr38901_gain(tilt_deg: np.ndarray, azimuth_deg: np.ndarray) -> np.ndarray:

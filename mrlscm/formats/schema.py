@@ -22,6 +22,7 @@ REPORTS = pa.schema(
         ("timing_advance_m", pa.float32()),  # one-way distance to the serving cell
         ("arrival_azimuth_deg", pa.float32()),  # to the right of the serving panel's normal
         ("line", pa.int64()),
+        ("cell_key", pa.string()),  # the same for every spelling of cell_id
     ]
 )
 
@@ -44,5 +45,7 @@ CELLS = pa.schema(
         ("ssb_power_dbm", pa.float64()),
         ("codebook", pa.string()),
         ("on_air", pa.bool_()),
+        ("indoor", pa.bool_()),
+        ("cell_key", pa.string()),
     ]
 )

@@ -9,4 +9,45 @@ from mrlscm.settings.field import setting
 class InputSettings:
     """How reports, cell sheets and antenna files are read."""
 
-    time_zone: str = setting("UTC", "Zone of times that carry none, such as Europe/Berlin.")
+    time_zone: str = setting("UTC", "Zone of times that carry none, such as Europe/Berlin or +08:00.")
+    date_order: str = setting(
+        "auto",
+        "How to read 03/04/2026. With auto, a file that does not settle it is refused.",
+        choices=("auto", "day_first", "month_first"),
+    )
+    encoding: str = setting("auto", "Code page of files that are not Unicode, such as gbk or cp1251.")
+    columns: tuple[str, ...] = setting(
+        (), 'Headers that are not recognised, as name=header: ["time=Zeit", "SSB0=Pegel 0", "ignore=Height"].'
+    )
+    rsrp_scale: str = setting(
+        "auto",
+        "RSRP in tables: in dBm, or as the codes that NR or LTE phones report.",
+        choices=("auto", "dbm", "nr", "lte"),
+    )
+    lte_rsrp_offset_db: float = setting(-140.0, "Added to an LTE RSRP code to give dBm.", maximum=-130)
+    first_beam: str = setting(
+        "auto", "The number that report files give to a codebook's first beam.", choices=("auto", "0", "1")
+    )
+    gnb_id_bits: int = setting(24, "Length of the gNB id within a 36-bit NCI.", minimum=22, maximum=32)
+    timing_advance_step_m: float = setting(
+        39.06, "One-way distance of a step of NR timing advance; 39.06 at 30 kHz spacing.", minimum=0.1
+    )
+    arrival_azimuth: str = setting(
+        "clockwise",
+        "The sense, seen from above, in which reports count the angle of arrival from the panel's normal.",
+        choices=("clockwise", "anticlockwise", "ignore"),
+    )
+    southern_sign: int = setting(1, "The value of MR.LatitudeSign that means south.", minimum=0, maximum=1)
+    sheet_coordinates: str = setting(
+        "wgs84", "System of a cell sheet's positions: wgs84, gcj02, or a code such as EPSG:25832."
+    )
+    report_coordinates: str = setting("wgs84", "System of the reports' positions, written likewise.")
+    default_tilt_deg: float = setting(
+        6.0, "The tilt that a sheet's 255 (the vendor's default) stands for.", minimum=-30, maximum=30
+    )
+    msi_azimuth: str = setting(
+        "clockwise",
+        "The sense, seen from above, of an MSI pattern's horizontal cut.",
+        choices=("clockwise", "anticlockwise"),
+    )
+    max_unpacked_gb: float = setting(50.0, "The most that one archive may unpack to.", minimum=0.000001)

@@ -1,0 +1,63 @@
+"""What report readers yield, and how arrays become its tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from mrlscm.formats import schema
+
+_MAX_REJECT_TEXT = 2000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file was understood, for people to check."""
+
+    form: str
+    columns: tuple[tuple[str, str], ...] = ()  # header, and what it became
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some of a file's reports. An input row is a line of a table, or an object of an MRO file."""
+
+    reports: pa.Table = field(default_factory=schema.REPORTS.empty_table)
+    rejects: pa.Table = field(default_factory=schema.REJECTS.empty_table)
+    rows_taken: int = 0
+    skips: Mapping[str, int] = field(default_factory=dict)  # what holds no reports, by kind
+    reading: Reading | None = None
+
+    @property
+    def rows_read(self) -> int:
+        return self.rows_taken + len(self.rejects)
+
+    @property
+    def skipped(self) -> int:
+        return sum(self.skips.values())
+
+
+def rejects_table(member: str, lines: np.ndarray, reasons: Sequence[str], texts: Sequence[str]) -> pa.Table:
+    texts = [text[:_MAX_REJECT_TEXT] for text in texts]
+    return pa.table([[member or None] * len(lines), lines, reasons, texts], schema=schema.REJECTS)
+
+
+def nullable(values: np.ndarray, kind: pa.DataType) -> pa.Array:
+    """Floats as `kind`, with null for NaN."""
+    return pa.array(values, mask=np.isnan(values)).cast(kind, safe=False)
+
+
+def beam_lists(rsrp_dbm: np.ndarray, least_beams: int) -> pa.Array:
+    """(N, M) with NaN as lists with nulls, each to its last heard beam but of `least_beams` or more."""
+    beams = np.arange(rsrp_dbm.shape[1])
+    lengths = np.full(len(rsrp_dbm), len(beams))
+    if len(beams) > least_beams:
+        lengths = np.maximum(least_beams, (~np.isnan(rsrp_dbm) * (beams + 1)).max(axis=1))
+        rsrp_dbm = rsrp_dbm[beams < lengths[:, None]]
+    return pa.ListArray.from_arrays(offsets_of(lengths), nullable(rsrp_dbm.ravel(), pa.float32()))
+
+
+def offsets_of(lengths: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)

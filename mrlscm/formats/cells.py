@@ -1,0 +1,93 @@
+"""Cell sheets and plans. docs/cell-sheets.md describes them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from mrlscm.errors import InputError
+from mrlscm.formats import schema
+from mrlscm.formats.fields import Fields
+from mrlscm.formats.sheet_columns import sheet_columns, sheet_vocabulary
+from mrlscm.formats.sheet_rows import read_sheet_rows
+from mrlscm.formats.small_files import whole_tables
+from mrlscm.formats.table import Table
+from mrlscm.settings.input import InputSettings
+
+_NOT_SETTINGS = ("cell_id", "cell_key", "valid_from", "indoor")
+
+Row = dict[str, Any]
+
+
+def read_cells(data: bytes, name: str, settings: InputSettings) -> pa.Table:
+    """schema.CELLS, in the sheet's order. What a cell's later row leaves empty is as in its earlier one."""
+    rows = _distinct_rows(data, name, settings, is_plan=False)
+    if not rows:
+        raise InputError(f"{name}: the sheet has a header but no cells. Add a row for each cell.")
+    return pa.Table.from_pylist(rows, schema.CELLS)
+
+
+def read_plan(data: bytes, name: str, settings: InputSettings) -> dict[str, dict[str, Any]]:
+    """Cell id -> the values that the plan gives, by the field names of `Cell`. A cell's latest row counts."""
+    return {
+        row["cell_id"]: {
+            key: value for key, value in row.items() if value is not None and key not in _NOT_SETTINGS
+        }
+        for row in sorted(_distinct_rows(data, name, settings, is_plan=True), key=_start)
+    }
+
+
+def sheet_tables(
+    data: bytes, name: str, settings: InputSettings, is_plan: bool
+) -> Iterator[tuple[Table, dict[str, int]]]:
+    """Each table of the file with its columns by name."""
+    vocabulary = sheet_vocabulary(settings)
+    for table in whole_tables(data, name, vocabulary):
+        columns = sheet_columns(table, vocabulary, is_plan)
+        if len(table.sample) and not set(columns) - {*_NOT_SETTINGS, "station"}:
+            raise table.refusal(
+                f"no column gives a cell's setting; the header has {', '.join(table.header)[:300]}. Add one, such "
+                "as electrical_tilt_deg, or name it with input.columns."
+            )
+        yield table, columns
+
+
+def _distinct_rows(data: bytes, name: str, settings: InputSettings, is_plan: bool) -> list[Row]:
+    """One row to a cell and `valid_from`, and one spelling to a cell."""
+    seen: dict[tuple[str, Any], tuple[Row, Table, int]] = {}
+    spellings: dict[str, str] = {}
+    for table, columns in sheet_tables(data, name, settings, is_plan):
+        rows = read_sheet_rows(Fields(table, table.sample, settings), columns, is_plan)
+        for row, line in zip(rows.to_pylist(), table.sample.lines.tolist(), strict=True):
+            row["cell_id"] = spellings.setdefault(row["cell_key"], row["cell_id"])
+            first, first_table, first_line = seen.setdefault(
+                (row["cell_key"], row["valid_from"]), (row, table, line)
+            )
+            if first is not row and (key := _absorb(first, row)):
+                where = f"line {first_line}" + ("" if first_table is table else f" of {first_table.name}")
+                raise table.refusal(
+                    f"cell {row['cell_id']} has {key} {row[key]} here but {first[key]} in {where}. Keep one row, "
+                    "give each its own valid_from, or add the gNB id if these are different cells.",
+                    line,
+                )
+    distinct = [row for row, _, _ in seen.values()]
+    latest: dict[str, Row] = {}
+    for row in sorted(distinct, key=_start):
+        earlier = latest.get(row["cell_key"], {})
+        row |= {key: value for key, value in earlier.items() if row[key] is None}
+        latest[row["cell_key"]] = row
+    return distinct
+
+
+def _absorb(first: Row, repeat: Row) -> str | None:
+    """Fill a row's gaps from a repeat of it, and name a column in which they differ.
+
+    An indoor cell has a row to each of its antennas, and the first stands for all.
+    """
+    first |= {key: value for key, value in repeat.items() if first[key] is None}
+    differing = (key for key, value in repeat.items() if value is not None and value != first[key])
+    return None if first["indoor"] and repeat["indoor"] else next(differing, None)
+
+
+def _start(row: Row) -> float:
+    return row["valid_from"].timestamp() if row["valid_from"] else float("-inf")

@@ -1,0 +1,38 @@
+"""Lists of places at which to predict."""
+
+import numpy as np
+import pyarrow as pa
+
+from mrlscm.formats.coordinates import read_position
+from mrlscm.formats.fields import Fields
+from mrlscm.formats.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column
+from mrlscm.formats.report_rows import read_cell_ids
+from mrlscm.formats.small_files import whole_tables
+from mrlscm.settings.input import InputSettings
+
+_ALIASES = index_aliases(SHARED_ALIASES)
+
+
+def point_vocabulary(settings: InputSettings) -> Vocabulary:
+    return Vocabulary(_ALIASES.get, settings)
+
+
+def read_points(data: bytes, name: str, settings: InputSettings) -> pa.Table:
+    """`point` (the row, from 0), `latitude`, `longitude` and `cell_id`, which is null for "every cell"."""
+    vocabulary, parts = point_vocabulary(settings), []
+    for table in whole_tables(data, name, vocabulary):
+        columns = vocabulary.columns(table)
+        for needed in ("latitude", "longitude"):
+            if needed not in columns:
+                raise missing_column(table, needed)
+        fields = Fields(table, table.sample, settings)
+        position = (columns["latitude"], columns["longitude"])
+        latitude, longitude = read_position(
+            fields, position, settings.report_coordinates, "input.report_coordinates"
+        )
+        fields.fault(np.isnan(latitude), "the point has no position")
+        ids, _ = read_cell_ids(fields, columns)
+        fields.raise_first_fault()
+        parts.append(pa.table({"latitude": latitude, "longitude": longitude, "cell_id": ids}))
+    points = pa.concat_tables(parts)
+    return points.add_column(0, "point", pa.array(np.arange(len(points))))

@@ -1,0 +1,92 @@
+"""Measurement reports from any supported file. docs/inputs.md describes the formats."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import IO
+
+import pyarrow as pa
+
+from mrlscm.formats import archives, columnar, delimited, mro, workbook
+from mrlscm.formats.archives import Member
+from mrlscm.formats.batch import Batch
+from mrlscm.formats.report_layout import report_vocabulary
+from mrlscm.formats.report_tables import table_reports
+from mrlscm.formats.table import UnknownTable
+from mrlscm.settings.input import InputSettings
+
+__all__ = ["Batch", "read_reports", "reports_from_arrow"]
+
+_OTHER_KIND = re.compile(r"(?:^|[-_])(MR[ES])[-_][^/]*$", re.IGNORECASE)
+_DATA_NAME = re.compile(r"\.(csv|tsv|xml|xlsx?|parquet|7z|rar|zst)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+
+
+def read_reports(
+    stream: IO[bytes], name: str, settings: InputSettings, byte_range: tuple[int, int] | None = None
+) -> Iterator[Batch]:
+    """The reports in a seekable stream, whose format is told by its content.
+
+    A fault of the whole file raises InputError, perhaps after some batches: drop those too.
+    With `byte_range` [start, stop), a plain CSV of one row to a report gives the rows that start in it.
+    Any other file gives everything to the range that starts at 0, and nothing to the others.
+    """
+    is_later_range = byte_range is not None and byte_range[0] > 0
+    for member in archives.members(stream, name, settings):
+        if is_later_range and (member.depth or _form(member) != "csv"):
+            return
+        if kind := _kind_to_skip(member):
+            yield Batch(skips={kind: 1})
+            continue
+        try:
+            yield from _member_reports(member, settings, byte_range)
+        except UnknownTable:
+            if not member.path or (member.head and _DATA_NAME.search(member.path)):
+                raise
+            yield Batch(skips={"other files": 1})
+
+
+def reports_from_arrow(table: pa.Table, name: str, settings: InputSettings, first_line: int = 1) -> Batch:
+    """The reports in a table with flat columns, as a CSV has, or shaped like the lake's `reports`.
+
+    Rows of one report must be in the same table. The first row is numbered `first_line`.
+    """
+    batches = list(columnar.arrow_reports(table.schema, table.to_batches(), name, "", settings, first_line))
+    return Batch(
+        pa.concat_tables([batch.reports for batch in batches]),
+        pa.concat_tables([batch.rejects for batch in batches]),
+        sum(batch.rows_taken for batch in batches),
+        sum((Counter(batch.skips) for batch in batches), Counter()),
+        batches[0].reading,
+    )
+
+
+def _form(member: Member) -> str:
+    if member.is_workbook:
+        return "xlsx"
+    if member.head.startswith(b"PAR1"):
+        return "parquet"
+    return "xml" if mro.is_xml(member.head) else "csv"
+
+
+def _kind_to_skip(member: Member) -> str | None:
+    if archives.is_litter(member.path):
+        return "other files"
+    other = _OTHER_KIND.search((member.path or member.file).replace("\\", "/").rpartition("/")[2])
+    return f"{other[1].upper()} files" if other and _form(member) == "xml" else None
+
+
+def _member_reports(
+    member: Member, settings: InputSettings, byte_range: tuple[int, int] | None
+) -> Iterator[Batch]:
+    recognise, form = report_vocabulary(settings).recognise, _form(member)
+    if form == "xml":
+        yield from mro.mro_reports(member, settings)
+    elif form == "parquet":
+        yield from columnar.parquet_reports(member, settings)
+    elif form == "xlsx":
+        for table in workbook.open_tabs(member, recognise):
+            yield from table_reports(table, member.path, settings)
+    else:
+        yield from table_reports(
+            delimited.open_lines(member, recognise, settings), member.path, settings, byte_range
+        )

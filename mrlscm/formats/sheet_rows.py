@@ -1,0 +1,139 @@
+"""A sheet's columns as the settings of cells."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from mrlscm.antenna import scenarios
+from mrlscm.formats import cell_ids, schema
+from mrlscm.formats.batch import nullable
+from mrlscm.formats.coordinates import read_position
+from mrlscm.formats.fields import CARRIER, DEGREES, PCI, SENTINELS, Fields, Quantity
+from mrlscm.formats.headers import unit_of
+from mrlscm.formats.report_rows import read_cell_ids
+from mrlscm.formats.spellings import parse_flag
+from mrlscm.formats.times import NO_TIME
+
+VENDOR_DEFAULT = 255
+_TILT = Quantity(-45, 90, DEGREES)
+_TILT_TOLERANCE_DEG = 0.11
+_WIDTH = Quantity(1, 360, DEGREES, sentinels=(0, *SENTINELS))
+_FEET = ("ft", "feet", "英尺")
+_FOREIGN_UNITS = re.compile(r"rad(ians?)?|mil|gon|km|cm|[mk]?w|watts?|dbw|[mgk]hz|瓦|弧度")
+_SCALED = re.compile(r"[(\[（]\s*0[.,]0*1")
+
+
+def read_sheet_rows(fields: Fields, columns: dict[str, int], is_plan: bool) -> pa.Table:
+    """schema.CELLS with a row to each of the sheet's. The first fault is raised."""
+    _refuse_foreign_units(fields, columns)
+    ids, _ = read_cell_ids(fields, columns)
+    fields.fault(ids.is_null().to_numpy(zero_copy_only=False), "the cell id is missing")
+    position = (columns.get("latitude"), columns.get("longitude"))
+    latitude, longitude = read_position(
+        fields, position, fields.settings.sheet_coordinates, "input.sheet_coordinates"
+    )
+    mechanical_deg, electrical_deg = _tilts_deg(fields, columns, is_plan)
+    indoor = fields.words(columns.get("indoor"), _parse_indoor)
+    numbers = {
+        "pci": fields.number(columns.get("pci"), PCI),
+        "carrier": fields.number(columns.get("carrier"), CARRIER),
+        "latitude": latitude,
+        "longitude": longitude,
+        "height_m": _height_m(fields, columns.get("height_m")),
+        "azimuth_deg": _azimuth_deg(fields, columns, is_plan),
+        "mechanical_tilt_deg": mechanical_deg,
+        "electrical_tilt_deg": electrical_deg,
+        "ssb_power_dbm": fields.number(columns.get("ssb_power_dbm"), Quantity(-60, 60, ("dbm",))),
+    }
+    others = {
+        "cell_id": ids,
+        "cell_key": cell_ids.cell_keys(ids, fields.settings.gnb_id_bits),
+        "valid_from": _valid_from(fields, columns.get("valid_from")),
+        "codebook": _codebooks(fields, columns, indoor.astype(bool)),
+        "on_air": fields.words(columns.get("on_air"), parse_flag).tolist(),
+        "indoor": indoor.tolist(),
+    }
+    fields.raise_first_fault()
+    typed = {name: nullable(values, schema.CELLS.field(name).type) for name, values in numbers.items()}
+    return pa.table(typed | others, schema=schema.CELLS)
+
+
+def _refuse_foreign_units(fields: Fields, columns: dict[str, int]) -> None:
+    for name, column in columns.items():
+        header = fields.table.header[column]
+        if _FOREIGN_UNITS.fullmatch(unit_of(header)) or _SCALED.search(header):
+            raise fields.table.refusal(
+                f"column {header!r} is not in the unit of {name}. Convert it to degrees, metres, dBm or a "
+                f'channel number, or set input.columns to "ignore={header}".'
+            )
+
+
+def _valid_from(fields: Fields, column: int | None) -> pa.Array:
+    if column is None:
+        return pa.nulls(len(fields.rows), schema.TIME)
+    time_us = fields.times(column, None, fields.date_order(column, None))
+    return pa.array(time_us, schema.TIME, mask=time_us == NO_TIME)
+
+
+def _height_m(fields: Fields, column: int | None) -> np.ndarray:
+    if column is not None and unit_of(fields.table.header[column]) in _FEET:
+        return 0.3048 * fields.number(column, Quantity(0, 2900, _FEET))
+    return fields.number(column, Quantity(0, 900, ("m", "米")))
+
+
+def _azimuth_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> np.ndarray:
+    azimuth_deg = fields.number(columns.get("azimuth_deg"), Quantity(-360, 360, DEGREES))
+    column = columns.get("beam_azimuth")
+    written_deg = fields.number(column, Quantity(-180, 360, DEGREES))
+    offset_deg = np.where(written_deg == VENDOR_DEFAULT, 0, (np.nan_to_num(written_deg) + 180) % 360 - 180)
+    reason = "is too large for an offset from the azimuth; if it is a bearing, map it with input.columns"
+    fields.fault(np.abs(offset_deg) > 60, reason, column)
+    if is_plan:
+        fields.fault(np.isnan(azimuth_deg) & ~np.isnan(written_deg), "needs azimuth_deg beside it", column)
+    return (azimuth_deg + offset_deg) % 360
+
+
+def _tilts_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Mechanical tilt, and all that steers the beams: electrical plus digital, or total less mechanical."""
+    mechanical = fields.number(columns.get("mechanical_tilt_deg"), _TILT)
+    total = fields.number(columns.get("total_tilt"), _TILT)
+    parts, is_default = [], np.zeros(len(total), bool)
+    for column in (columns.get("electrical_tilt_deg"), columns.get("digital_tilt")):
+        parts.append(fields.number(column, _TILT))
+        is_default |= fields.number(column, replace(_TILT, high=VENDOR_DEFAULT)) == VENDOR_DEFAULT
+    steered = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+    mechanical = np.where(np.isnan(mechanical), total - steered, mechanical)
+    of_total = total - np.nan_to_num(mechanical)
+    agrees = (np.abs(of_total - np.array([steered, *parts])) < _TILT_TOLERANCE_DEG).any(axis=0)
+    reason = "is not the sum of the other tilts; if the column is stale, ignore it with input.columns"
+    fields.fault(~np.isnan(total + steered) & ~agrees & ~is_default, reason, columns.get("total_tilt"))
+    if is_plan:
+        reason = "does not say which tilt changes; give electrical_tilt_deg or mechanical_tilt_deg"
+        fields.fault(~np.isnan(total) & np.isnan(mechanical), reason, columns.get("total_tilt"))
+    steered = np.where(np.isnan(steered) & is_default, fields.settings.default_tilt_deg, steered)
+    return mechanical, np.where(np.isnan(total), steered, of_total)
+
+
+def _codebooks(fields: Fields, columns: dict[str, int], is_indoor: np.ndarray) -> list[str | None]:
+    """The codebook's name, or else the scenario's, or else that of the beam widths."""
+    named = fields.ids(columns.get("codebook")).to_pylist()
+    scenario = fields.words(columns.get("scenario"), scenarios.scenario_name)
+    widths = [fields.number(columns.get(name), _WIDTH) for name in ("horizontal_width", "vertical_width")]
+    for row in np.flatnonzero(~is_indoor).tolist():
+        if named[row] is None and not scenarios.is_tabled(scenario[row]):
+            named[row] = scenarios.name_for_widths(widths[0][row], widths[1][row])
+        named[row] = named[row] or scenario[row]
+    return named
+
+
+def _parse_indoor(text: str) -> bool | None:
+    if re.search("室分|室内|indoor|das|ibs", text.lower()):
+        return True
+    if re.search("宏|微|室外|outdoor|macro|micro", text.lower()):
+        return False
+    try:
+        return parse_flag(text)
+    except ValueError:
+        return None
