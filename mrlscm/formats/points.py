@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from mrlscm.formats.coordinates import read_position
-from mrlscm.formats.fields import Fields
-from mrlscm.formats.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column
-from mrlscm.formats.report_rows import read_cell_ids
-from mrlscm.formats.small_files import whole_tables
+from mrlscm.formats.tables.coordinates import read_position
+from mrlscm.formats.tables.fields import Fields
+from mrlscm.formats.tables.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column
+from mrlscm.formats.tables.identities import read_cell_ids
+from mrlscm.formats.tables.whole import whole_tables
 from mrlscm.settings.input import InputSettings
 
 _ALIASES = index_aliases(SHARED_ALIASES)

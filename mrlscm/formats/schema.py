@@ -1,5 +1,6 @@
 """The Arrow tables that readers give, whatever the file's format."""
 
+import numpy as np
 import pyarrow as pa
 
 TIME = pa.timestamp("us", tz="UTC")
@@ -49,3 +50,8 @@ CELLS = pa.schema(
         ("cell_key", pa.string()),
     ]
 )
+
+
+def nullable(values: np.ndarray, kind: pa.DataType) -> pa.Array:
+    """Floats as `kind`, with null for NaN."""
+    return pa.array(values, mask=np.isnan(values)).cast(kind, safe=False)

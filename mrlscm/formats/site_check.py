@@ -31,3 +31,12 @@ def why_misplaced(
         f"the cell sheet puts the site {away_m / 1000:.1f} km from its own reports' GPS; "
         "correct its position, or input.sheet_coordinates"
     )
+
+
+def seem_swapped(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+    """(N,) which sites lie far from the others, but would lie among them with their coordinates swapped."""
+    if np.isnan(latitude).all():
+        return np.zeros(len(latitude), bool)
+    centre = np.nanmedian([latitude, longitude], axis=1)
+    away_m, swapped_m = distance_m(latitude, longitude, *centre), distance_m(longitude, latitude, *centre)
+    return (away_m > 100 * FAR_M) & (swapped_m < away_m / 10)

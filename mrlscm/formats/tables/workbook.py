@@ -11,7 +11,7 @@ from typing import IO, Any
 from mrlscm.errors import InputError
 from mrlscm.formats.archives import Member
 from mrlscm.formats.limits import MAX_WHOLE_FILE_BYTES
-from mrlscm.formats.table import HEADER_LINES, Recogniser, Table, table_from_records, unknown_table
+from mrlscm.formats.tables.table import HEADER_LINES, Recogniser, Table, table_from_records, unknown_table
 
 Record = tuple[int, Sequence[str]]
 _EXCEL_ROWS = 1 << 20

@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from mrlscm.errors import InputError
 from mrlscm.formats import schema
-from mrlscm.formats.fields import Fields
-from mrlscm.formats.sheet_columns import sheet_columns, sheet_vocabulary
-from mrlscm.formats.sheet_rows import read_sheet_rows
-from mrlscm.formats.small_files import whole_tables
-from mrlscm.formats.table import Table
+from mrlscm.formats.cells.columns import sheet_columns, sheet_vocabulary
+from mrlscm.formats.cells.rows import read_sheet_rows
+from mrlscm.formats.tables.fields import Fields
+from mrlscm.formats.tables.table import Table
+from mrlscm.formats.tables.whole import whole_tables
 from mrlscm.settings.input import InputSettings
 
 _NOT_SETTINGS = ("cell_id", "cell_key", "valid_from", "indoor")

@@ -8,7 +8,7 @@ from difflib import SequenceMatcher
 from typing import Any
 
 from mrlscm.errors import InputError, nearest_name
-from mrlscm.formats.spellings import parse_number
+from mrlscm.formats.tables.spellings import parse_number
 
 _STRING = r'("(?:[^"\\\n]|\\.)*+")'
 _COMMENT = re.compile(_STRING + r"|//[^\n]*|^```[^\n]*", re.MULTILINE)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from mrlscm.errors import InputError
-from mrlscm.formats.table import Table
+from mrlscm.formats.tables.table import Table
 from mrlscm.settings.input import InputSettings
 
 _BRACKETED = re.compile(r"[(\[【]([^\d()\[\]【】][^()\[\]【】]*)[)\]】]")

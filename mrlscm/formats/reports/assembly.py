@@ -1,4 +1,4 @@
-"""Rows of values (see `report_rows.read_rows`) joined into reports."""
+"""Rows of values (see `rows.read_rows`) joined into reports."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mrlscm.formats import cell_ids, schema
-from mrlscm.formats.batch import beam_lists, nullable, offsets_of
-from mrlscm.formats.report_layout import Layout
+from mrlscm.formats.reports.batch import beam_lists, offsets_of
+from mrlscm.formats.reports.layout import Layout
+from mrlscm.formats.schema import nullable
 
 _USUAL_BEAMS = 8  # an SSB burst between 3 and 6 GHz
 _ONCE_A_REPORT = ("latitude", "longitude", "timing_advance_m", "arrival_azimuth_deg")

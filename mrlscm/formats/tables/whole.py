@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from mrlscm.errors import InputError
-from mrlscm.formats import archives, columnar, delimited, workbook
+from mrlscm.formats import archives
 from mrlscm.formats.archives import Member
-from mrlscm.formats.headers import Vocabulary
 from mrlscm.formats.limits import MAX_WHOLE_FILE_BYTES
-from mrlscm.formats.table import Rows, Table, unknown_table
+from mrlscm.formats.tables import delimited, parquet, workbook
+from mrlscm.formats.tables.headers import Vocabulary
+from mrlscm.formats.tables.table import Rows, Table, unknown_table
 
 _REMARK = re.compile(r"#(?!\d|[A-Z/0]+[!?]?$)|```|(?:(?:grand )?total|sum|合计|总计):?$", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]?(m|°|deg|degrees?|dbm|度|米|-)[)\]]?", re.IGNORECASE)
@@ -47,8 +48,8 @@ def _tables(member: Member, vocabulary: Vocabulary) -> Iterator[Table]:
     if member.is_workbook:
         yield from workbook.open_tabs(member, vocabulary.recognise)
     elif member.head.startswith(b"PAR1"):
-        with columnar.open_parquet(member) as (schema, batches):
-            yield columnar.flat_table(member.name, schema.names, columnar.blocks_of(schema, batches, 1))
+        with parquet.open_parquet(member) as (schema, batches):
+            yield parquet.flat_table(member.name, schema.names, parquet.blocks_of(schema, batches, 1))
     else:
         yield delimited.open_whole(read_whole(member), member.name, vocabulary.recognise, vocabulary.settings)
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mrlscm.formats.fields import SENTINELS, Fields, Quantity
-from mrlscm.formats.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column, normalise
 from mrlscm.formats.limits import MAX_BEAMS
-from mrlscm.formats.table import Table
+from mrlscm.formats.tables.fields import SENTINELS, Fields, Quantity
+from mrlscm.formats.tables.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column, normalise
+from mrlscm.formats.tables.table import Table
 from mrlscm.settings.input import InputSettings
 
 _GENERAL = index_aliases(

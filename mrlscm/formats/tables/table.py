@@ -1,7 +1,8 @@
 """What CSV, xlsx, Parquet and MRO all become before their values are read: rows of raw columns."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -50,6 +51,18 @@ class Table:
 
     def __post_init__(self) -> None:
         check_width(len(self.header), self.name, self.header_line)
+
+    def first(self, most_rows: int | None) -> "Table":
+        """The table up to the block that reaches so many rows; with None, all of it."""
+
+        def blocks(byte_range: tuple[int, int] | None) -> Iterator[Rows]:
+            count = 0
+            for block in self.blocks(byte_range):
+                yield block
+                if (count := count + len(block)) >= (most_rows or math.inf):
+                    return
+
+        return replace(self, blocks=blocks)
 
     def refusal(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}, line {line or self.header_line}: {message}")

@@ -8,13 +8,13 @@ import pyarrow as pa
 
 from mrlscm.antenna import scenarios
 from mrlscm.formats import cell_ids, schema
-from mrlscm.formats.batch import nullable
-from mrlscm.formats.coordinates import read_position
-from mrlscm.formats.fields import CARRIER, DEGREES, PCI, SENTINELS, Fields, Quantity
-from mrlscm.formats.headers import unit_of
-from mrlscm.formats.report_rows import read_cell_ids
-from mrlscm.formats.spellings import parse_flag
-from mrlscm.formats.times import NO_TIME
+from mrlscm.formats.schema import nullable
+from mrlscm.formats.tables.coordinates import read_position
+from mrlscm.formats.tables.fields import CARRIER, DEGREES, PCI, SENTINELS, Fields, Quantity
+from mrlscm.formats.tables.headers import unit_of
+from mrlscm.formats.tables.identities import read_cell_ids
+from mrlscm.formats.tables.spellings import parse_flag
+from mrlscm.formats.tables.times import NO_TIME
 
 VENDOR_DEFAULT = 255
 _TILT = Quantity(-45, 90, DEGREES)

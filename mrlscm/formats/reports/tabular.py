@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from mrlscm.formats import assembly
-from mrlscm.formats.batch import Batch, Reading, rejects_table
-from mrlscm.formats.beam_rows import joined_reports
-from mrlscm.formats.fields import Fields
-from mrlscm.formats.report_layout import Layout, find_layout
-from mrlscm.formats.report_rows import NR_RSRP_OFFSET_DB, read_rows, timing_advance_step_m
-from mrlscm.formats.table import Table
-from mrlscm.formats.time_order import TimeOrder
-from mrlscm.formats.times import Stamps
+from mrlscm.formats.reports import assembly
+from mrlscm.formats.reports.batch import Batch, Reading, rejects_table
+from mrlscm.formats.reports.beam_rows import joined_reports
+from mrlscm.formats.reports.layout import Layout, find_layout
+from mrlscm.formats.reports.rows import NR_RSRP_OFFSET_DB, read_rows, timing_advance_step_m
+from mrlscm.formats.reports.time_order import TimeOrder
+from mrlscm.formats.tables.fields import Fields
+from mrlscm.formats.tables.table import Table
+from mrlscm.formats.tables.times import Stamps
 from mrlscm.settings.input import InputSettings
 
 

@@ -12,8 +12,8 @@ from mrlscm.antenna.base import Antenna
 from mrlscm.antenna.lobes import main_lobes
 from mrlscm.antenna.pattern import PatternAntenna
 from mrlscm.errors import InputError
+from mrlscm.formats.antennas.msi import PatternFile
 from mrlscm.formats.limits import MAX_BEAMS
-from mrlscm.formats.msi import PatternFile
 
 _EXTENSION = re.compile(r"[-_. ]?(3drp)?\.(json|msi|pln|txt|ant)$", re.IGNORECASE)
 _MARKED = re.compile(

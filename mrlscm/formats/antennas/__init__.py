@@ -8,11 +8,12 @@ from pathlib import PurePosixPath
 from mrlscm.antenna.base import Antenna
 from mrlscm.antenna.storage import to_json
 from mrlscm.errors import InputError
-from mrlscm.formats import archives, msi, ngmn
-from mrlscm.formats.codebook_json import read_codebooks
-from mrlscm.formats.json_files import parse_json
-from mrlscm.formats.pattern_sets import pattern_antennas
-from mrlscm.formats.small_files import read_whole
+from mrlscm.formats import archives
+from mrlscm.formats.antennas import msi, ngmn
+from mrlscm.formats.antennas.codebook_json import read_codebooks
+from mrlscm.formats.antennas.json_files import parse_json
+from mrlscm.formats.antennas.pattern_sets import pattern_antennas
+from mrlscm.formats.tables.whole import read_whole
 from mrlscm.formats.text import detect_encoding
 from mrlscm.settings.input import InputSettings
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -15,7 +16,7 @@ import pyarrow.csv
 from mrlscm.errors import InputError
 from mrlscm.formats.archives import Member
 from mrlscm.formats.limits import MAX_COLUMNS
-from mrlscm.formats.table import (
+from mrlscm.formats.tables.table import (
     HEADER_LINES,
     Recogniser,
     Rows,
@@ -85,6 +86,11 @@ def open_whole(data: bytes, name: str, recognise: Recogniser, settings: InputSet
             break
     table = table_from_records(name, dialect.describe(encoding), header, records)
     return replace(table, encoding=encoding)
+
+
+def header_in(text: str, name: str, recognise: Recogniser) -> list[str]:
+    """The header among the first lines of a text."""
+    return _find_dialect(re.split(r"\r\n?|\n", text, maxsplit=HEADER_LINES), name, recognise).header
 
 
 def _records(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:

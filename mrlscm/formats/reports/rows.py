@@ -2,16 +2,15 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from mrlscm.formats import cell_ids
-from mrlscm.formats.coordinates import checked_position, read_position, to_wgs84, without_no_fix
-from mrlscm.formats.fields import CARRIER, DEGREES, PCI, SENTINELS, Fields, Quantity
-from mrlscm.formats.headers import normalise, unit_of
 from mrlscm.formats.limits import MAX_BEAMS
-from mrlscm.formats.report_layout import Layout, Slot
-from mrlscm.formats.spellings import parse_flag
-from mrlscm.formats.times import NO_TIME
+from mrlscm.formats.reports.layout import Layout, Slot
+from mrlscm.formats.tables.coordinates import checked_position, read_position, to_wgs84, without_no_fix
+from mrlscm.formats.tables.fields import CARRIER, DEGREES, PCI, SENTINELS, Fields, Quantity
+from mrlscm.formats.tables.headers import normalise, unit_of
+from mrlscm.formats.tables.identities import read_cell_ids
+from mrlscm.formats.tables.spellings import parse_flag
+from mrlscm.formats.tables.times import NO_TIME
 
 NR_RSRP_OFFSET_DB = -156.0  # TS 38.133 table 10.1.6.1-1: the top of the code's 1 dB bin
 LTE_TIMING_ADVANCE_STEP_M = 78.12
@@ -44,19 +43,6 @@ def read_rows(fields: Fields, layout: Layout) -> pa.Table:
         values |= _slot_values(fields, layout, number, slot)
     values["is_serving"] = _is_serving(fields, layout, values)
     return pa.table(values)
-
-
-def read_cell_ids(fields: Fields, columns: dict[str, int]) -> tuple[pa.Array, pa.Array]:
-    """Each row's cell id, joined to its station's where it is only local, and its station."""
-    column, bits = columns.get("cell_id"), fields.settings.gnb_id_bits
-    ids, stations = fields.ids(column), fields.ids(columns.get("station"))
-    if stations.null_count < len(stations):
-        pairs = pc.binary_join_element_wise(stations, ids, "\0")
-        ids = pc.coalesce(cell_ids.map_distinct(pairs, lambda pair: cell_ids.compose(*pair.split("\0"))), ids)
-    if column is not None and normalise(fields.table.header[column]) in ("nci", "nrcellidentity"):
-        ids = cell_ids.map_distinct(ids, lambda nci: cell_ids.from_nci(nci, bits))
-    within_ids = cell_ids.map_distinct(ids, lambda cell_id: cell_ids.station_of(cell_id, bits))
-    return ids, pc.coalesce(within_ids, stations)
 
 
 def _position(fields: Fields, layout: Layout) -> tuple[np.ndarray, np.ndarray]:

@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mrlscm.formats import assembly, cell_ids
-from mrlscm.formats.assembly import changes, codes_of
-from mrlscm.formats.batch import Batch, rejects_table
-from mrlscm.formats.report_layout import Layout
-from mrlscm.formats.time_order import TimeOrder
+from mrlscm.formats import cell_ids
+from mrlscm.formats.reports import assembly
+from mrlscm.formats.reports.assembly import changes, codes_of
+from mrlscm.formats.reports.batch import Batch, rejects_table
+from mrlscm.formats.reports.layout import Layout
+from mrlscm.formats.reports.time_order import TimeOrder
 
 SWEEP_GAP_US = 50_000
 LONGEST_SWEEP_US = 1_000_000  # for a scanner that never pauses

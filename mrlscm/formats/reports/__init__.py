@@ -7,28 +7,37 @@ from typing import IO
 
 import pyarrow as pa
 
-from mrlscm.formats import archives, columnar, delimited, mro, workbook
+from mrlscm.formats import archives
 from mrlscm.formats.archives import Member
-from mrlscm.formats.batch import Batch
-from mrlscm.formats.report_layout import report_vocabulary
-from mrlscm.formats.report_tables import table_reports
-from mrlscm.formats.table import UnknownTable
+from mrlscm.formats.reports import mro
+from mrlscm.formats.reports.batch import Batch
+from mrlscm.formats.reports.columnar import arrow_reports, parquet_reports
+from mrlscm.formats.reports.layout import report_vocabulary
+from mrlscm.formats.reports.tabular import table_reports
+from mrlscm.formats.tables import delimited, workbook
+from mrlscm.formats.tables.table import UnknownTable
 from mrlscm.settings.input import InputSettings
 
-__all__ = ["Batch", "read_reports", "reports_from_arrow"]
+__all__ = ["Batch", "arrow_reports", "read_reports", "reports_from_arrow"]
 
 _OTHER_KIND = re.compile(r"(?:^|[-_])(MR[ES])[-_][^/]*$", re.IGNORECASE)
 _DATA_NAME = re.compile(r"\.(csv|tsv|xml|xlsx?|parquet|7z|rar|zst)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
 
 def read_reports(
-    stream: IO[bytes], name: str, settings: InputSettings, byte_range: tuple[int, int] | None = None
+    stream: IO[bytes],
+    name: str,
+    settings: InputSettings,
+    byte_range: tuple[int, int] | None = None,
+    *,
+    most_rows: int | None = None,
 ) -> Iterator[Batch]:
     """The reports in a seekable stream, whose format is told by its content.
 
     A fault of the whole file raises InputError, perhaps after some batches: drop those too.
     With `byte_range` [start, stop), a plain CSV of one row to a report gives the rows that start in it.
     Any other file gives everything to the range that starts at 0, and nothing to the others.
+    With `most_rows`, a table is read no further than the block of rows that reaches so many.
     """
     is_later_range = byte_range is not None and byte_range[0] > 0
     for member in archives.members(stream, name, settings):
@@ -38,7 +47,7 @@ def read_reports(
             yield Batch(skips={kind: 1})
             continue
         try:
-            yield from _member_reports(member, settings, byte_range)
+            yield from _member_reports(member, settings, byte_range, most_rows)
         except UnknownTable:
             if not member.path or (member.head and _DATA_NAME.search(member.path)):
                 raise
@@ -50,7 +59,7 @@ def reports_from_arrow(table: pa.Table, name: str, settings: InputSettings, firs
 
     Rows of one report must be in the same table. The first row is numbered `first_line`.
     """
-    batches = list(columnar.arrow_reports(table.schema, table.to_batches(), name, "", settings, first_line))
+    batches = list(arrow_reports(table.schema, table.to_batches(), name, "", settings, first_line))
     return Batch(
         pa.concat_tables([batch.reports for batch in batches]),
         pa.concat_tables([batch.rejects for batch in batches]),
@@ -76,17 +85,19 @@ def _kind_to_skip(member: Member) -> str | None:
 
 
 def _member_reports(
-    member: Member, settings: InputSettings, byte_range: tuple[int, int] | None
+    member: Member, settings: InputSettings, byte_range: tuple[int, int] | None, most_rows: int | None
 ) -> Iterator[Batch]:
     recognise, form = report_vocabulary(settings).recognise, _form(member)
     if form == "xml":
         yield from mro.mro_reports(member, settings)
     elif form == "parquet":
-        yield from columnar.parquet_reports(member, settings)
-    elif form == "xlsx":
-        for table in workbook.open_tabs(member, recognise):
-            yield from table_reports(table, member.path, settings)
+        yield from parquet_reports(member, settings)
     else:
-        yield from table_reports(
-            delimited.open_lines(member, recognise, settings), member.path, settings, byte_range
+        is_csv = form == "csv"
+        tables = (
+            [delimited.open_lines(member, recognise, settings)]
+            if is_csv
+            else workbook.open_tabs(member, recognise)
         )
+        for table in tables:
+            yield from table_reports(table.first(most_rows), member.path, settings, byte_range)

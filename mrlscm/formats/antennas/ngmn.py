@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mrlscm.antenna.pattern import GridPattern
-from mrlscm.formats.json_files import Node
-from mrlscm.formats.msi import DIPOLE_DBI, PatternFile
+from mrlscm.formats.antennas.json_files import Node
+from mrlscm.formats.antennas.msi import DIPOLE_DBI, PatternFile
 
 # Coordinate system -> tilt at theta 0, tilt per theta, clockwise azimuth per phi
 _SYSTEMS = {"SPCS_Polar": (-90, 1, -1), "SPCS_CW": (0, 1, 1), "SPCS_CCW": (0, 1, -1), "SPCS_Geo": (90, -1, 1)}

@@ -5,7 +5,7 @@ import unicodedata
 import numpy as np
 
 from mrlscm.antenna.codebook import Codebook, SteeredBeam, WeightedBeam
-from mrlscm.formats.json_files import Node
+from mrlscm.formats.antennas.json_files import Node
 from mrlscm.formats.limits import MAX_BEAMS
 
 _MAX_ELEMENTS = 256  # along one side

@@ -3,8 +3,8 @@
 import re
 from difflib import get_close_matches
 
-from mrlscm.formats.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column, normalise
-from mrlscm.formats.table import Table
+from mrlscm.formats.tables.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column, normalise
+from mrlscm.formats.tables.table import Table
 from mrlscm.settings.input import InputSettings
 
 _ALIASES = index_aliases(

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from mrlscm.errors import InputError
-from mrlscm.formats.fields import Fields, Quantity
-from mrlscm.formats.spellings import parse_degrees
+from mrlscm.formats.tables.fields import Fields, Quantity
+from mrlscm.formats.tables.spellings import parse_degrees
 
 _KRASOVSKY_RADIUS_M = 6_378_245.0
 _KRASOVSKY_ECCENTRICITY_SQUARED = 0.006_693_421_622_965_943

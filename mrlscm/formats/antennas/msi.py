@@ -8,7 +8,7 @@ import numpy as np
 
 from mrlscm.antenna.pattern import WHOLE_DEGREES, CutPattern, Pattern
 from mrlscm.errors import InputError
-from mrlscm.formats.spellings import parse_number
+from mrlscm.formats.tables.spellings import parse_number
 from mrlscm.settings.input import InputSettings
 
 DIPOLE_DBI = 2.15

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mrlscm.formats import spellings
-from mrlscm.formats.table import Rows, Table
-from mrlscm.formats.times import NO_TIME, Stamps, localise, zone_named
+from mrlscm.formats.tables import spellings
+from mrlscm.formats.tables.table import Rows, Table
+from mrlscm.formats.tables.times import NO_TIME, Stamps, localise, zone_named
 from mrlscm.settings.input import InputSettings
 
 SENTINELS = (-2147483648, -32768, -99999, -9999, -999, -255, -1, 255, 999, 9999, 32767, 65535, 99999)

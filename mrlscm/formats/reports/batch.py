@@ -44,11 +44,6 @@ def rejects_table(member: str, lines: np.ndarray, reasons: Sequence[str], texts:
     return pa.table([[member or None] * len(lines), lines, reasons, texts], schema=schema.REJECTS)
 
 
-def nullable(values: np.ndarray, kind: pa.DataType) -> pa.Array:
-    """Floats as `kind`, with null for NaN."""
-    return pa.array(values, mask=np.isnan(values)).cast(kind, safe=False)
-
-
 def beam_lists(rsrp_dbm: np.ndarray, least_beams: int) -> pa.Array:
     """(N, M) with NaN as lists with nulls, each to its last heard beam but of `least_beams` or more."""
     beams = np.arange(rsrp_dbm.shape[1])
@@ -56,7 +51,7 @@ def beam_lists(rsrp_dbm: np.ndarray, least_beams: int) -> pa.Array:
     if len(beams) > least_beams:
         lengths = np.maximum(least_beams, (~np.isnan(rsrp_dbm) * (beams + 1)).max(axis=1))
         rsrp_dbm = rsrp_dbm[beams < lengths[:, None]]
-    return pa.ListArray.from_arrays(offsets_of(lengths), nullable(rsrp_dbm.ravel(), pa.float32()))
+    return pa.ListArray.from_arrays(offsets_of(lengths), schema.nullable(rsrp_dbm.ravel(), pa.float32()))
 
 
 def offsets_of(lengths: np.ndarray) -> np.ndarray:

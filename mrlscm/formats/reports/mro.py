@@ -12,16 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mrlscm.errors import InputError
-from mrlscm.formats import assembly
 from mrlscm.formats.archives import Member
-from mrlscm.formats.batch import Batch, rejects_table
-from mrlscm.formats.fields import Fields
-from mrlscm.formats.headers import normalise
 from mrlscm.formats.limits import MAX_LINE_BYTES, MAX_ROWS_PER_REPORT, MAX_XML_DEPTH
-from mrlscm.formats.report_layout import Layout, arrange, report_vocabulary
-from mrlscm.formats.report_rows import read_rows
-from mrlscm.formats.report_tables import describe
-from mrlscm.formats.table import Rows, Table, UnknownTable, check_width
+from mrlscm.formats.reports import assembly
+from mrlscm.formats.reports.batch import Batch, rejects_table
+from mrlscm.formats.reports.layout import Layout, arrange, report_vocabulary
+from mrlscm.formats.reports.rows import read_rows
+from mrlscm.formats.reports.tabular import describe
+from mrlscm.formats.tables.fields import Fields
+from mrlscm.formats.tables.headers import normalise
+from mrlscm.formats.tables.table import Rows, Table, UnknownTable, check_width
 from mrlscm.formats.text import detect_encoding
 from mrlscm.settings.input import InputSettings
 

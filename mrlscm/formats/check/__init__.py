@@ -1,0 +1,55 @@
+"""`mrlscm check`: how files are read, by the job's own readers, without Spark."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TextIO
+
+from mrlscm.errors import InputError
+from mrlscm.formats.check import antennas, reports, sheets
+from mrlscm.formats.check.findings import Context, Findings, RowWriter
+from mrlscm.formats.check.kinds import Kind, files_in, kind_of, reading
+from mrlscm.settings.input import InputSettings
+
+
+def check_files(
+    paths: Sequence[str],
+    settings: InputSettings,
+    cells: str | None = None,
+    rows_to: TextIO | None = None,
+    is_thorough: bool = False,
+) -> Iterator[Findings | InputError]:
+    """What was found in each file, or why it cannot be read. Antenna files are read together.
+
+    Reports and plans are compared with the sheet `cells`, or else with a sheet among `paths`. With `rows_to`,
+    all rows are written there as CSV. Only the start of a large file is read, unless `is_thorough`.
+    """
+    context = Context(settings, rows_to and RowWriter(rows_to), is_thorough or rows_to is not None)
+    if cells is not None:
+        context.cells = sheets.load_sheet(Path(cells), settings)
+    by_kind: dict[Kind, list[tuple[Path, Path]]] = {kind: [] for kind in Kind}
+    for root, path in files_in(paths):
+        try:
+            by_kind[kind_of(path, settings, is_named=root == path)].append((root, path))
+        except InputError as error:
+            yield error
+    checks: dict[Kind, Callable[[Path, Context], Findings]] = {
+        Kind.SHEET: sheets.check_sheet,
+        Kind.PLAN: sheets.check_plan,
+        Kind.POINTS: sheets.check_points,
+        Kind.REPORTS: reports.check_reports,
+    }
+    tasks = [(path, partial(check, path)) for kind, check in checks.items() for _, path in by_kind[kind]]
+    if found := by_kind[Kind.ANTENNA]:
+        tasks.append((found[0][0], partial(antennas.check_antennas, found)))
+    for path, task in tasks:
+        try:
+            with reading(path):
+                findings = task(context)
+        except InputError as error:
+            yield error
+        else:
+            yield findings
+    yield from (
+        Findings(str(path), "neither a table nor an antenna; passed over") for _, path in by_kind[Kind.OTHER]
+    )

@@ -1,0 +1,1 @@
+"""Tables as people save them: CSV, xlsx and Parquet, and the headers, numbers and times in them."""
