@@ -45,6 +45,34 @@ class Calls:
         last = np.searchsorted(clock_us, clock_us + within_us, side="right") - 1
         return rows - first, last - rows
 
+    def contain(self, before: np.ndarray, after: np.ndarray) -> bool:
+        """Whether windows of so many rows before and after each row stay within its call."""
+        rows = np.arange(len(self.number))
+        first, last = (
+            np.searchsorted(self.number, self.number),
+            np.searchsorted(self.number, self.number, "right") - 1,
+        )
+        return bool(np.all((before >= 0) & (before <= rows - first) & (after >= 0) & (after <= last - rows)))
+
+    def averaging(self, within_s: float) -> sparse.csr_array:
+        """(N, N) the matrix that averages each row with those of its call this close in time."""
+        return row_means(window_members(*self.window(within_s)))
+
+    def thinned(self, every_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """The middle row of each slot of time in each call, and (N,) which of these stands for a row."""
+        is_first = (np.diff(self.number, prepend=-1) != 0) | (np.diff(self.time_s // every_s, prepend=0) != 0)
+        first, slot = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        return first + np.bincount(slot) // 2, slot
+
+    def time_to(self, marked: np.ndarray) -> np.ndarray:
+        """(N,) seconds to the nearest marked row of the same call; infinite if it has none."""
+        rows, last = np.arange(len(marked)), len(marked) - 1
+        before = np.maximum.accumulate(np.where(marked, rows, 0))
+        after = np.minimum.accumulate(np.where(marked, rows, last)[::-1])[::-1]
+        nearest = np.stack([before, after])
+        is_valid = marked[nearest] & (self.number[nearest] == self.number)
+        return np.where(is_valid, np.abs(self.time_s[nearest] - self.time_s), np.inf).min(axis=0)
+
 
 def window_members(before: np.ndarray, after: np.ndarray) -> sparse.csr_array:
     """(N, N) ones: row i holds the rows from i - before[i] to i + after[i]."""

@@ -4,12 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrlscm.localization.calls import Calls
+from mrlscm.localization.survey import Survey
 from mrlscm.network import Network
 from mrlscm.reports import Reports
 
 UNHEARD_DBM = -140.0
 MAX_BEAM_COLUMNS = 256  # the most often heard; bounds memory and time
 DYNAMIC_RANGE_DB = 22.0  # phones seldom report a beam further below their best one
+LEVEL_WEIGHT = 0.5  # the level is the phone's as much as the place's
+AVERAGING_S = 2.0  # either way, against fading
+SURVEY_SPREAD_DB = 5.0  # places a usual spread apart by geometry differ as much as a beam by this
+VM = 0
 
 
 @dataclass(frozen=True)
@@ -61,4 +67,23 @@ def relative_fingerprints(heard: HeardBeams) -> np.ndarray:
     whether it was reported or not.
     """
     above_floor_db = heard.rsrp_dbm - heard.best_dbm[heard.report] + DYNAMIC_RANGE_DB
-    return np.column_stack([heard.matrix(above_floor_db), heard.best_dbm - np.median(heard.best_dbm)])
+    beams = heard.matrix(above_floor_db, VM == 1)
+    if VM == 2 and heard.version.any():
+        beams = np.hstack([beams, heard.matrix(above_floor_db, True)]) * np.float32(0.707)
+    return np.column_stack([beams, LEVEL_WEIGHT * (heard.best_dbm - np.median(heard.best_dbm))])
+
+
+def fingerprints(reports: Reports, network: Network, calls: Calls, survey: Survey, kind: str) -> np.ndarray:
+    """(N, columns) of the `kind` that the settings name.
+
+    Relative ones are averaged along the call and end with geometry's place, which brings in timing
+    advance and angle of arrival, and tells that two beams lie side by side.
+    """
+    heard = HeardBeams.of(reports, network)
+    if kind == "raw":
+        return raw_fingerprints(heard)
+    averaged = calls.averaging(AVERAGING_S) @ relative_fingerprints(heard)
+    if np.isnan(survey.spread_m).all():
+        return averaged
+    place = (survey.place_m - np.nanmedian(survey.place_m, axis=0)) / np.nanmedian(survey.spread_m)
+    return np.hstack([averaged, SURVEY_SPREAD_DB * np.nan_to_num(place)], dtype=np.float32)

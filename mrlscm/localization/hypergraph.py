@@ -22,6 +22,12 @@ class Hypergraph:
         in_beam_space = sparse.csr_array(entries, shape=(count, count))
         return cls(sparse.vstack([in_beam_space, window_members(*time_edges)], format="csr"))
 
+    def merged(self, slot: np.ndarray, sample: np.ndarray) -> "Hypergraph":
+        """Vertex i becomes vertex slot[i]; only the hyperedges around the `sample`, one a slot, are kept."""
+        count = len(slot)
+        merge = sparse.csr_array((np.ones(count, np.float32), slot, np.arange(count + 1)))
+        return Hypergraph((self.members[np.concatenate([sample, count + sample])] @ merge).sign())
+
     @property
     def vertex_to_edge(self) -> sparse.csr_array:
         """(2N, N) De^-1 H^T: the mean over a hyperedge's vertices."""

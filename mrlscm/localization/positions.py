@@ -1,14 +1,20 @@
 """What localization gives."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
-GPS = "gps"  # the report's own fix
-HGNN = "hgnn"  # learnt from reports with GPS
-GEOMETRY = "geometry"  # from the cell sheet, the beams, timing advance and angle of arrival
-GPS_OUTLIER = "gps_outlier"  # the fix was not believed, so the report was located like the others
-UNKNOWN = "unknown"  # neither a fix nor a cell's place to start from
+
+class Source(StrEnum):
+    """What a position rests on."""
+
+    GPS = "gps"  # the report's own fix
+    HGNN = "hgnn"  # learnt from reports with GPS, some of them of the same cell
+    OTHER_CELLS = "other_cells"  # the cell has no fix: from other cells' fixes, and geometry
+    GEOMETRY = "geometry"  # no fix at all: from the cell sheet, the beams, timing advance and angle
+    GPS_OUTLIER = "gps_outlier"  # the fix was not believed, so the report was located like the others
+    UNKNOWN = "unknown"  # neither a fix nor a cell's place to start from
 
 
 @dataclass(frozen=True)
@@ -28,5 +34,11 @@ class Positions:
     latitude: np.ndarray  # (N,) NaN only where `source` is "unknown"
     longitude: np.ndarray
     radius_m: np.ndarray  # (N,) the true place is this near nine times in ten
-    source: np.ndarray  # (N,) text: one of the names above
+    source: np.ndarray  # (N,) text: the value of a Source
     cells: dict[str, CellAccuracy]  # by serving cell; guests do not count
+
+    def take(self, rows: np.ndarray) -> "Positions":
+        """The positions that a mask or row numbers pick."""
+        return Positions(
+            self.latitude[rows], self.longitude[rows], self.radius_m[rows], self.source[rows], self.cells
+        )

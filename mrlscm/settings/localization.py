@@ -24,8 +24,8 @@ class LocalizationSettings:
         1.0, "Weight of the Euclidean distance in beam space; the rest is cosine.", minimum=0, maximum=1
     )
     hidden_widths: tuple[int, ...] = setting(
-        (32, 32), "Widths of HGNN-Loc's layers before the last, which is 2 wide.", minimum=1, maximum=4096
+        (32,), "Widths of HGNN-Loc's layers before the last, which is 2 wide.", minimum=1, maximum=4096
     )
     loss: str = setting("distance", "What training minimises.", choices=("distance", "squared"))
-    epochs: int = setting(100, "Training steps, each on the whole hypergraph.", minimum=1)
-    learning_rate: float = setting(0.02, "The peak of the one-cycle schedule.", minimum=1e-6, maximum=1)
+    epochs: int = setting(50, "Training steps, each on the whole hypergraph.", minimum=1)
+    learning_rate: float = setting(0.05, "The peak of the one-cycle schedule.", minimum=1e-6, maximum=1)

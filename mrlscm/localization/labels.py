@@ -1,0 +1,38 @@
+"""Which GPS fixes to believe, and which to hold out for judging the result."""
+
+import numpy as np
+
+from mrlscm.localization.neighbours import nearest
+
+GROSS_ERROR_M = 1000.0  # a fix nearer than this to its witnesses is always kept
+GROSS_ERROR_RATIO = 15.0  # times the median distance of fixes from their witnesses, in sparse networks
+WITNESSES = 9
+FOLDS = 5
+
+
+def gross_outliers(fix_m: np.ndarray, fingerprints: np.ndarray, call: np.ndarray) -> np.ndarray:
+    """(L,) which of L fixes lie far from the median fix of the reports that sound most like theirs.
+
+    The witnesses come from other calls, since one phone can be wrong throughout.
+    """
+    if len(fix_m) < 3:
+        return np.zeros(len(fix_m), bool)
+    rows = nearest(fingerprints, WITNESSES, group=call).rows
+    apart_m = np.linalg.norm(fix_m - np.median(fix_m[rows], axis=1), axis=1)
+    return apart_m > max(GROSS_ERROR_M, GROSS_ERROR_RATIO * np.median(apart_m))
+
+
+def folds(call: np.ndarray, is_label: np.ndarray, seed: int) -> list[np.ndarray]:
+    """Up to FOLDS disjoint (N,) masks of labels; none if there are too few labels to spare any.
+
+    A fold takes whole calls, or a fix would be judged by its own neighbours in time. With under three
+    calls it takes a stretch of one.
+    """
+    calls, unit = np.unique(call[is_label], return_inverse=True)
+    if len(calls) >= 3:
+        unit = np.random.default_rng(seed).permutation(len(calls))[unit] % FOLDS
+    else:
+        unit = np.arange(len(unit)) * FOLDS // max(len(unit), 1)
+    fold = np.full(len(call), -1)
+    fold[is_label] = unit
+    return [fold == number for number in np.unique(unit)] if len(unit) > 1 else []

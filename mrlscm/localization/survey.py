@@ -1,0 +1,150 @@
+"""Places without any GPS: the posterior mean over a polar grid around the serving site."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from mrlscm.geometry import LocalFrame
+from mrlscm.localization.calls import Calls
+from mrlscm.localization.coverage import Coverage
+from mrlscm.localization.likelihood import Likelihood, Sector
+from mrlscm.network import Cell, Network
+from mrlscm.reports import Reports
+
+MAX_CELLS = 24  # the most often heard
+USUAL_SITE_SPACING_M = 500.0
+AVERAGING_S = 5.0  # evidence is averaged over so long either way, against fading
+LEVEL_OFFSETS_DB = np.arange(-36.0, 25.0, 6.0)  # for other bands, walls and an unknown transmit power
+BLOCK_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What geometry says of N reports; NaN where the serving cell has no known place."""
+
+    place_m: np.ndarray  # (N, 2)
+    spread_m: np.ndarray  # (N,) root mean square distance of the posterior from its mean
+
+    @classmethod
+    def blank(cls, count: int) -> "Survey":
+        return cls(np.full((count, 2), np.nan), np.full(count, np.nan))
+
+    def checked(self, label_m: np.ndarray) -> "Survey":
+        """Widened as far as (N, 2) labels show it wrong, as when the sheet has a cell's azimuth wrong."""
+        ratio = np.linalg.norm(self.place_m - label_m, axis=1) / self.spread_m
+        ratio = np.append(ratio[np.isfinite(ratio)], [1.0, 1.0])
+        return Survey(self.place_m, self.spread_m * max(1.0, float(np.median(ratio))))
+
+    def or_else(self, place_m: np.ndarray, spread_m: float) -> "Survey":
+        """With these values where geometry says nothing."""
+        is_blank = np.isnan(self.spread_m)
+        return Survey(
+            np.where(is_blank[:, None], place_m, self.place_m), np.where(is_blank, spread_m, self.spread_m)
+        )
+
+
+def survey(reports: Reports, network: Network, frame: LocalFrame, is_guest: np.ndarray) -> Survey:
+    """For reports sorted by call and time. Guests are sought around the group's busiest site."""
+    moments = np.full((len(reports), 3), np.nan)
+    histories = [network.history.get(cell_id, []) for cell_id in reports.cell_ids]
+    changes_s = np.unique([cell.valid_from_s for history in histories for cell in history[1:]])
+    epoch = np.searchsorted(changes_s, reports.time_s, side="right")
+    for in_epoch in (epoch == number for number in np.unique(epoch)):
+        cells = _placed_cells(reports.cell_ids, network, reports.time_s[in_epoch][0])
+        site = _site_numbers(cells, frame, len(reports.cell_ids))
+        home = np.where(in_epoch, site[reports.serving], -1)
+        own_homes = home[~is_guest & (home >= 0)]
+        if len(own_homes):
+            home[in_epoch & is_guest] = np.bincount(own_homes).argmax()
+        for number in np.unique(own_homes):
+            rows = home == number
+            moments[rows] = _around_site(reports.take(rows), network, frame, cells, site, number)
+    return Survey(moments[:, :2], moments[:, 2])
+
+
+def _placed_cells(cell_ids: tuple[str, ...], network: Network, time_s: float) -> dict[int, Cell]:
+    cells = {
+        index: network.at(name, time_s) for index, name in enumerate(cell_ids) if name in network.history
+    }
+    return {index: cell for index, cell in cells.items() if cell.has_place}
+
+
+def _site_numbers(cells: dict[int, Cell], frame: LocalFrame, count: int) -> np.ndarray:
+    """(count,) for each cell, the first one that stands within 30 m of it; -1 for a cell with no place."""
+    site, indices = np.full(count, -1), np.array(list(cells), int)
+    place_m = frame.to_metres(
+        *np.reshape([(cell.latitude, cell.longitude) for cell in cells.values()], (-1, 2)).T
+    )
+    for index, own_m in zip(indices, place_m, strict=True):
+        site[index] = indices[np.argmax(np.linalg.norm(place_m - own_m, axis=1) < 30.0)]
+    return site
+
+
+def _around_site(
+    reports: Reports, network: Network, frame: LocalFrame, cells: dict[int, Cell], site: np.ndarray, home: int
+) -> np.ndarray:
+    """(N, 3) east, north and spread [m] of reports made near one site under one set of settings."""
+    counts = np.bincount(np.concatenate([reports.serving, reports.neighbours.cell]), minlength=len(site))
+    ranked = np.lexsort((-counts, site != home))
+    heard = ranked[(counts[ranked] > 0) & (site[ranked] >= 0)][:MAX_CELLS]
+    site_m = {
+        number: frame.to_metres(cells[number].latitude, cells[number].longitude) for number in site[heard]
+    }
+    apart_m = sorted(
+        np.linalg.norm(place_m - site_m[home]) for number, place_m in site_m.items() if number != home
+    )
+    offset_m, log_prior = _polar_grid(
+        np.median(apart_m[:3] or USUAL_SITE_SPACING_M), reports.timing_advance_m
+    )
+    sites: dict[int, list[Sector]] = {number: [] for number in site_m}
+    for index in heard:
+        coverage = Coverage.of(
+            cells[index], network, reports.rsrp_dbm.shape[1], frame, site_m[home] + offset_m
+        )
+        sites[site[index]].append(Sector(index, cells[index], coverage))
+    likelihood, calls = Likelihood.of(reports, list(sites.values())), Calls.of(reports)
+    sample, of_row = calls.thinned(AVERAGING_S / 2)
+    evidence = calls.averaging(AVERAGING_S)[sample] @ likelihood.evidence
+    expectation = likelihood.expectation(_level_offset_db(likelihood, evidence, log_prior))
+    return (_posterior_moments(evidence, expectation, log_prior, offset_m) + [*site_m[home], 0])[of_row]
+
+
+def _polar_grid(site_spacing_m: float, timing_advance_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(G, 2) offsets from the site, and (G,) log prior: area times a density that falls as range cubed."""
+    measured_m = timing_advance_m[np.isfinite(timing_advance_m)]
+    reach_m = max(4 * site_spacing_m, 1000.0, 1.3 * np.quantile(measured_m, 0.999) if len(measured_m) else 0)
+    range_m, bearing = np.meshgrid(np.geomspace(20.0, reach_m, 32), np.radians(np.arange(0, 360, 5)))
+    range_m, bearing = range_m.ravel(), bearing.ravel()
+    log_prior = 2 * np.log(range_m) - 1.5 * np.log1p((range_m / max(site_spacing_m, 200.0)) ** 2)
+    return range_m[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)]), log_prior.astype(
+        np.float32
+    )
+
+
+def _level_offset_db(likelihood: Likelihood, evidence: np.ndarray, log_prior: np.ndarray) -> float:
+    """The offset of all levels under which a sample of the reports is most likely."""
+    sample = evidence[:: 1 + len(evidence) // 100]
+    fits = [
+        logsumexp(sample @ likelihood.expectation(offset_db) + log_prior, axis=1).sum()
+        - (offset_db / 15) ** 2
+        for offset_db in LEVEL_OFFSETS_DB
+    ]
+    return float(LEVEL_OFFSETS_DB[np.argmax(fits)])
+
+
+def _posterior_moments(
+    evidence: np.ndarray, expectation: np.ndarray, log_prior: np.ndarray, offset_m: np.ndarray
+) -> np.ndarray:
+    squared_m2 = np.square(offset_m).sum(axis=1)
+    powers = np.column_stack([np.ones(len(offset_m)), offset_m, squared_m2]).astype(np.float32)
+    sums = np.empty((len(evidence), 4))
+    for start in range(0, len(evidence), BLOCK_ROWS):
+        scores = evidence[start : start + BLOCK_ROWS] @ expectation
+        scores += log_prior
+        scores -= scores.max(axis=1, keepdims=True)
+        np.maximum(scores, -40, out=scores)  # subnormal weights would slow the product tenfold
+        sums[start : start + BLOCK_ROWS] = np.exp(scores, out=scores) @ powers
+    mean_m, mean_square_m2 = sums[:, 1:3] / sums[:, :1], sums[:, 3] / sums[:, 0]
+    grid_step_m2 = 10.0**2 + 0.05**2 * mean_square_m2
+    return np.column_stack([mean_m, np.sqrt(mean_square_m2 - np.square(mean_m).sum(axis=1) + grid_step_m2)])

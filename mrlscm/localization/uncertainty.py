@@ -1,0 +1,38 @@
+"""The 90% radius: a guess at each report's error, scaled to fit the errors of held-out labels."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mrlscm.localization.adjustment import Adjustment
+
+GPS_RADIUS_M = 10.0
+COVERAGE = 0.9
+USUAL_RATIO = (
+    2.0  # of the radius to the guess, with no label to judge by: a normal law's 1.5, with long tails
+)
+USUAL_RATIO_LABELS = 5.0  # how many held-out labels that belief is worth
+DRIFT_M_PER_S = 3.0  # how fast doubt grows after a fix of the same call
+
+
+def error_guess_m(
+    adjustment: Adjustment, place_m: np.ndarray, label_m: np.ndarray, spread_m: np.ndarray
+) -> np.ndarray:
+    """(N,) larger where like-sounding reports lie apart and where labels are far, small just after a fix."""
+    is_label = np.isfinite(label_m[:, 0])
+    scatter_m = np.sqrt(adjustment.calls.averaging(5.0) @ adjustment.links(place_m)[1].mean(axis=1))
+    unlabelled_m = spread_m
+    if is_label.any():
+        unlabelled_m = np.minimum(
+            KDTree(np.unique(label_m[is_label].round(), axis=0)).query(place_m)[0], spread_m
+        )
+    guess_m = np.sqrt(scatter_m**2 + unlabelled_m**2 + 5.0**2)
+    drift_m = 3.0 + DRIFT_M_PER_S * adjustment.calls.time_to(is_label)
+    return (guess_m**-2 + drift_m**-2) ** -0.5
+
+
+def radius_ratio(error_m: np.ndarray, guess_m: np.ndarray) -> float:
+    """The factor on the guesses that covers 90% of held-out errors (split conformal prediction)."""
+    if not len(error_m):
+        return USUAL_RATIO
+    measured = np.quantile(error_m / guess_m, COVERAGE, method="weibull")
+    return float(np.average([measured, USUAL_RATIO], weights=[len(error_m), USUAL_RATIO_LABELS]))
