@@ -1,6 +1,7 @@
 """Between Arrow and DataFrames, in one way that holds for Spark 3.5 and 4."""
 
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pyarrow as pa
@@ -66,3 +67,10 @@ def map_batches(
 ) -> DataFrame:
     """`mapInArrow`, with the result's schema in Arrow's terms."""
     return frame.mapInArrow(function, from_arrow_schema(schema))
+
+
+def in_parallel(*actions: Callable[[], None]) -> None:
+    """Run independent actions at once: a small Delta commit leaves most cores idle."""
+    with ThreadPoolExecutor(max(len(actions), 1)) as pool:
+        for started in [pool.submit(action) for action in actions]:
+            started.result()

@@ -6,13 +6,14 @@ import re
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mrlscm.errors import InputError
 from mrlscm.settings import Settings
+from udfs.stamp import local_stamp
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "._COPYING_")
@@ -40,13 +41,6 @@ def spark_uri(path: str) -> str:
     return f"file://{path}" if is_local(path) else path
 
 
-def local_entry(path: str) -> Entry:
-    found = os.stat(path)
-    return Entry(
-        path, found.st_size, found.st_mtime, f"{found.st_size}:{found.st_mtime_ns}:{found.st_ctime_ns}"
-    )
-
-
 class Storage:
     """Reads, writes and lists paths. Failures are InputErrors that name the path."""
 
@@ -71,7 +65,7 @@ class Storage:
         from jobs.session import start
 
         context: Any = start(self.settings).sparkContext
-        with _explained(path):
+        with explained(path):
             place = context._jvm.org.apache.hadoop.fs.Path(path)
             return place.getFileSystem(context._jsc.hadoopConfiguration()), place
 
@@ -80,12 +74,12 @@ class Storage:
         if is_local(path):
             return os.path.exists(path)
         system, place = self.hadoop(path)
-        with _explained(path):
+        with explained(path):
             return system.exists(place)
 
     def read(self, path: str | Path) -> bytes:
         path = self.resolve(path)
-        with _explained(path):
+        with explained(path):
             if is_local(path):
                 return Path(path).read_bytes()
             system, place = self.hadoop(path)
@@ -95,12 +89,18 @@ class Storage:
             finally:
                 stream.close()
 
+    def read_if_there(self, path: str) -> bytes | None:
+        try:
+            return self.read(path)
+        except InputError:
+            return self.read(path) if self.exists(path) else None
+
     def write(self, path: str | Path, content: bytes) -> None:
         """Create or replace a file, and its folders. A crash never leaves half of it."""
         path = self.resolve(path)
         folder, _, name = path.rpartition("/")
         draft = f"{folder}/.{name}.{os.getpid()}.tmp"
-        with _explained(path):
+        with explained(path):
             if not is_local(path):
                 self._write_through_hadoop(path, draft, content)
             elif os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe, or an error
@@ -116,7 +116,7 @@ class Storage:
     def delete(self, path: str | Path) -> None:
         """Remove a file or a folder, if it is there."""
         path = self.resolve(path)
-        with _explained(path):
+        with explained(path):
             if not is_local(path):
                 system, place = self.hadoop(path)
                 system.delete(place, True)
@@ -127,7 +127,7 @@ class Storage:
 
     def names(self, folder: str) -> list[str]:
         """The names in a resolved folder, hidden ones too."""
-        with _explained(folder):
+        with explained(folder):
             if is_local(folder):
                 return os.listdir(folder)
             system, place = self.hadoop(folder)
@@ -140,7 +140,7 @@ class Storage:
     def find(self, pattern: str | Path) -> list[Entry]:
         """What a file, folder or glob holds, by path. Folders' hidden and unfinished files are left out."""
         path = self.resolve(pattern)
-        with _explained(path):
+        with explained(path):
             if is_local(path):
                 matches = [path] if os.path.exists(path) else glob.glob(path, recursive=True)
                 entries = [entry for match in _wanted(matches, path) for entry in _walk_local(match, set())]
@@ -199,7 +199,8 @@ def _delta_entry(path: str, log: list[Entry]) -> Entry:
 
 def _walk_local(path: str, visited: set[str]) -> Iterator[Entry]:
     if os.path.isfile(path):
-        yield local_entry(path)
+        with suppress(FileNotFoundError):  # moved away since the listing
+            yield Entry(path, os.path.getsize(path), os.path.getmtime(path), local_stamp(path))
     elif os.path.isdir(path) and os.path.realpath(path) not in visited:
         visited.add(os.path.realpath(path))  # links may form a loop
         names = sorted(os.listdir(path))
@@ -225,7 +226,8 @@ def _walk_hadoop(system: Any, status: Any) -> Iterator[Entry]:
 
 
 @contextmanager
-def _explained(path: str) -> Iterator[None]:
+def explained(path: str) -> Iterator[None]:
+    """Turn a file system's failure into a message for the user."""
     try:
         yield
     except OSError as error:

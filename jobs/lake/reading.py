@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from jobs.lake.journal import Journal, read_journal
 from jobs.lake.tables import TABLES
 from jobs.storage import DELTA_LOG, Storage, is_local, spark_uri
 from mrlscm.errors import InputError
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 MARKER = "_lake.json"
-JOURNAL = "_journal.json"
 ABSENT = -1  # the version of a table that has not been created
 
 
@@ -63,6 +63,9 @@ class Lake:
     def uri(self, name: str) -> str:
         return spark_uri(self.path(name))
 
+    def sql_name(self, name: str) -> str:
+        return "delta.`{}`".format(self.uri(name).replace("`", "``"))
+
     def has(self, name: str) -> bool:
         return self.versions.get(name, ABSENT) != ABSENT
 
@@ -103,23 +106,25 @@ class Lake:
 
     def marker(self) -> dict[str, Any] | None:
         """What the lake says of itself, or None where there is no lake. A newer format is refused."""
-        marker = self.read_json(MARKER)
-        if marker is not None and marker["format_version"] > FORMAT_VERSION:
+        content = self.storage.read_if_there(self.path(MARKER))
+        if content is None:
+            return None
+        try:
+            marker = json.loads(content)
+            is_newer = marker["format_version"] > FORMAT_VERSION
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{self.path(MARKER)} is damaged. Restore it from a backup.") from None
+        if is_newer:
             raise InputError(
                 f"{self.root} is a lake of format version {marker['format_version']}, and this release knows "
                 f"versions up to {FORMAT_VERSION}. Upgrade mrlscm."
             )
         return marker
 
-    def read_json(self, name: str) -> dict[str, Any] | None:
-        try:
-            return json.loads(self.storage.read(self.path(name)))
-        except InputError:
-            if self.storage.exists(self.path(name)):
-                raise
-            return None
-        except ValueError as error:
-            raise InputError(f"{self.path(name)} is damaged ({error}). Restore it from a backup.") from None
+    def unfinished_run(self) -> Journal | None:
+        """The run that is under way or has crashed. A run ends with its row in `runs`."""
+        journal = read_journal(self.storage, self.root)
+        return journal if journal and journal.versions["runs"] == self.latest_version("runs") else None
 
     def latest_version(self, name: str) -> int:
         log = f"{self.path(name)}/{DELTA_LOG}"
@@ -132,9 +137,8 @@ class Lake:
         while True:
             finished = self.latest_version("runs")
             versions = {name: self.latest_version(name) for name in TABLES}
-            journal = self.read_json(JOURNAL)
-            if journal is not None and journal["versions"]["runs"] == self.latest_version("runs"):
-                return journal["versions"]
+            if journal := self.unfinished_run():
+                return journal.versions
             if self.latest_version("runs") == finished:  # else a run ended while the versions were read
                 return versions
 

@@ -48,7 +48,7 @@ def _rejects() -> _Columns:
 
 def _files() -> _Columns:
     return [
-        *_typed(_TEXT, "file status message sha256 stamp seen_id file_id"),
+        *_typed(_TEXT, "file status message sha256 stamp file_id"),
         *_typed(_COUNT, "rows_read rows_taken rows_rejected"),
         *_typed(TIME, "first_time last_time"),
         ("dates", pa.list_(_DATE)),
@@ -139,7 +139,7 @@ def _runs() -> _Columns:
         *_typed(_COUNT, f"attempts {counts} reports_located cells_modelled cells_failed"),
         ("seconds", pa.map_(_TEXT, _NUMBER)),
         ("versions", pa.map_(_TEXT, _COUNT)),
-        *_typed(_TEXT, "inputs settings product_version"),
+        *_typed(_TEXT, "inputs settings settings_digest product_version"),
         ("format_version", _COUNT),
     ]
 
@@ -150,7 +150,7 @@ TABLES = {
         Table("reports", "one measurement report", _reports, is_by_date=True),
         Table("rejects", "input that was not taken", _rejects),
         Table("files", "a report file that a run has seen", _files),
-        Table("cell_days", "a cell's reports of one day", _cell_days),
+        Table("cell_days", "a cell's reports of one day", _cell_days, is_by_date=True),
         Table("cells", "a cell's settings from valid_from on", lambda: CELLS),
         Table("antennas", "an antenna that the cells' codebook column can name", _antennas),
         Table("positions", "where a report was made", _positions, is_by_date=True),

@@ -1,0 +1,55 @@
+"""mrlscm run: take new reports into a lake, locate them and model their cells."""
+
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from mrlscm.errors import InputError
+from mrlscm.settings import Settings
+
+if TYPE_CHECKING:
+    from jobs.lake import Lake
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--lake", required=True, metavar="DIR", help="the lake; made if it is not there")
+    parser.add_argument(
+        "--reports",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="PATH",
+        help="files, folders or globs; what the lake has is skipped",
+    )
+    parser.add_argument("--cells", metavar="FILE", help="the cell sheet; the lake remembers it")
+    parser.add_argument(
+        "--antennas", metavar="PATH", help="codebooks or pattern files; the lake remembers them"
+    )
+    parser.add_argument("--redo", action="store_true", help="locate and model every cell, new reports or not")
+
+
+def run(args: Namespace, settings: Settings) -> int:
+    from jobs.lake import Lake
+    from jobs.run import run_chain
+
+    if not args.reports and Lake(args.lake, settings).marker() is None:
+        raise InputError(f"{args.lake} is not a lake yet. Give --reports to start one.")
+    record = run_chain(args.lake, args.reports, args.cells, args.antennas, settings, args.redo)
+    lake = Lake.open(args.lake, settings)
+    statuses = Counter(lake.arrow("cell_status", ["status"])["status"].to_pylist())
+    print(
+        "Run {run_id}: {files_taken:,} of {files_seen:,} files were new, and {files_rejected:,} rejected whole.\n"
+        "Rows: {rows_read:,} read, {rows_taken:,} taken, {rows_rejected:,} rejected.\n"
+        "Located {reports_located:,} reports and modelled {cells_modelled:,} cells.".format(**record)
+    )
+    print("Cells:", ", ".join(f"{count:,} {status}" for status, count in statuses.most_common()) or "none")
+    if not statuses:
+        raise InputError(_why_empty(lake))
+    return 0
+
+
+def _why_empty(lake: "Lake") -> str:
+    for reject in lake.arrow("rejects", ["file", "line", "reason"]).slice(0, 1).to_pylist():
+        where = "" if reject["line"] is None else "{file}, line {line}: ".format(**reject)
+        return f"No report was taken. {where}{reject['reason']}"
+    return "The files hold no reports. `mrlscm check FILE` shows how one is read."

@@ -1,0 +1,1 @@
+"""Taking files into the lake: the cell sheet, the antennas and the reports."""

@@ -1,0 +1,58 @@
+"""The views that answer common questions, as SQL over the lake's tables."""
+
+from string import Formatter
+
+WEAK_RSRP_DBM = -100
+
+# A name in braces is a table.
+VIEWS = {
+    "strongest_path": """
+        SELECT cell_id, grid_id, latitude, longitude,
+               path.tilt_deg, path.azimuth_deg, path.power_db, pow(10, path.power_db / 10) / total AS share
+        FROM (
+            SELECT cell_id, grid_id, run_id, max(struct(power_db, tilt_deg, azimuth_deg)) AS path,
+                   sum(pow(10, power_db / 10)) AS total
+            FROM {aps} GROUP BY cell_id, grid_id, run_id
+        ) AS paths JOIN {grids} USING (cell_id, grid_id, run_id)""",
+    # The azimuth spread is the circular one of 3GPP TR 38.901 annex A.
+    "angular_spread": """
+        SELECT cell_id, grid_id, latitude, longitude, 10 * log10(total) AS path_gain_db,
+               tilt / total AS mean_tilt_deg,
+               sqrt(greatest(tilt_squared / total - pow(tilt / total, 2), 0)) AS tilt_spread_deg,
+               pmod(degrees(atan2(east, north)), 360) AS mean_azimuth_deg,
+               degrees(sqrt(greatest(-2 * ln(hypot(east, north) / total), 0))) AS azimuth_spread_deg
+        FROM (
+            SELECT cell_id, grid_id, run_id, sum(power) AS total,
+                   sum(power * tilt_deg) AS tilt, sum(power * tilt_deg * tilt_deg) AS tilt_squared,
+                   sum(power * sin(radians(azimuth_deg))) AS east,
+                   sum(power * cos(radians(azimuth_deg))) AS north
+            FROM (SELECT *, pow(10, power_db / 10) AS power FROM {aps}) AS angles
+            GROUP BY cell_id, grid_id, run_id
+        ) AS moments JOIN {grids} USING (cell_id, grid_id, run_id)""",
+    "weak_coverage": f"""
+        SELECT cell_id, grid_id, latitude, longitude, mean_rsrp_dbm, reports, calls, traffic
+        FROM {{grids}} WHERE mean_rsrp_dbm < {WEAK_RSRP_DBM}""",
+    "cell_health": f"""
+        SELECT cell_id, coalesce(status, IF(on_air, 'no_reports', 'off_air')) AS status, message,
+               coalesce(reports, 0) AS reports, gps_reports, position_error_m, fit_error_db, misfit_db,
+               weak_share, last_time,
+               datediff((SELECT max(last_time) FROM {{cell_status}}), last_time) AS days_behind
+        FROM {{cell_status}}
+        FULL JOIN (
+            SELECT cell_id, max_by(coalesce(on_air, true), coalesce(valid_from, timestamp_seconds(0))) AS on_air
+            FROM {{cells}} GROUP BY cell_id
+        ) AS sheet USING (cell_id)
+        LEFT JOIN (
+            SELECT cell_id, sum(IF(mean_rsrp_dbm < {WEAK_RSRP_DBM}, traffic, 0)) / sum(traffic) AS weak_share
+            FROM {{grids}} GROUP BY cell_id
+        ) AS coverage USING (cell_id)""",
+}
+
+
+def tables_of(view: str) -> set[str]:
+    return {name for _, name, _, _ in Formatter().parse(VIEWS[view]) if name}
+
+
+def view_query(view: str, prefix: str = "") -> str:
+    """A view's SELECT, with `prefix` before each table's name."""
+    return VIEWS[view].format(**{name: f"{prefix}{name}" for name in tables_of(view)})
