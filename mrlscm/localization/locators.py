@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrlscm.geometry import LocalFrame
 from mrlscm.localization.adjustment import Adjustment
 from mrlscm.localization.calls import Calls
+from mrlscm.localization.fingerprints import fingerprints
 from mrlscm.localization.hypergraph import Hypergraph
 from mrlscm.localization.neighbours import nearest
-from mrlscm.localization.survey import Survey
+from mrlscm.localization.survey import Survey, survey
 from mrlscm.localization.uncertainty import error_guess_m
+from mrlscm.network import Network
+from mrlscm.reports import Reports
 from mrlscm.settings.localization import LocalizationSettings
 
 EXACT_SEARCH_ROWS = 20_000
@@ -28,7 +32,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Group:
-    """N reports that are located together, sorted by call and time."""
+    """All that is known of N reports, sorted by call and time, but for their labels."""
 
     calls: Calls
     time_edges: tuple[np.ndarray, np.ndarray]
@@ -36,6 +40,27 @@ class Group:
     survey: Survey
     settings: LocalizationSettings
     seed: int
+
+    @classmethod
+    def of(
+        cls,
+        reports: Reports,
+        network: Network,
+        frame: LocalFrame,
+        settings: LocalizationSettings,
+        seed: int = 0,
+        time_edges: tuple[np.ndarray, np.ndarray] | None = None,
+        is_guest: np.ndarray | None = None,
+    ) -> "Group":
+        calls, geometry = Calls.of(reports), Survey.blank(len(reports))
+        if time_edges is None or not calls.contain(*time_edges):
+            time_edges = calls.window(settings.tau_s)
+        if settings.refine or np.isfinite(reports.latitude).sum() < MIN_TRAINING_LABELS:
+            geometry = survey(
+                reports, network, frame, np.zeros(len(reports), bool) if is_guest is None else is_guest
+            )
+        features = fingerprints(reports, network, calls, geometry, settings.features)
+        return cls(calls, time_edges, features, geometry, settings, seed)
 
     def train(self, graph: Hypergraph, fingerprints: np.ndarray, label_m: np.ndarray) -> np.ndarray:
         from mrlscm.localization.training import train_hgnn  # torch takes seconds to import

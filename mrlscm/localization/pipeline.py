@@ -3,12 +3,10 @@
 import numpy as np
 
 from mrlscm.geometry import LocalFrame
-from mrlscm.localization.calls import Calls, canonical_order
-from mrlscm.localization.fingerprints import fingerprints
+from mrlscm.localization.calls import canonical_order
 from mrlscm.localization.labels import folds, gross_outliers
 from mrlscm.localization.locators import Estimate, Group, RefinedHgnn, hgnn_alone
 from mrlscm.localization.positions import CellAccuracy, Positions, Source
-from mrlscm.localization.survey import Survey, survey
 from mrlscm.localization.uncertainty import GPS_RADIUS_M, radius_ratio
 from mrlscm.network import Network
 from mrlscm.reports import Reports
@@ -57,7 +55,7 @@ def _locate_sorted(
         nothing = np.full(len(reports), np.nan)
         cells = _cell_accuracy(reports, is_guest, is_label, has_fix, nothing)
         return Positions(nothing, nothing, nothing, np.full(len(reports), Source.UNKNOWN.value), cells)
-    group = gather(reports, network, frame, settings, seed, time_edges, is_guest)
+    group = Group.of(reports, network, frame, settings, seed, time_edges, is_guest)
     fix_m = frame.to_metres(reports.latitude, reports.longitude)
     if settings.refine:
         call = group.calls.number
@@ -74,25 +72,6 @@ def _locate_sorted(
         source=_sources(reports.serving, is_label, has_fix),
         cells=_cell_accuracy(reports, is_guest, is_label, has_fix, error_m),
     )
-
-
-def gather(
-    reports: Reports,
-    network: Network,
-    frame: LocalFrame,
-    settings: LocalizationSettings,
-    seed: int,
-    time_edges: tuple[np.ndarray, np.ndarray] | None,
-    is_guest: np.ndarray,
-) -> Group:
-    """All that does not depend on the labels, for reports sorted by call and time."""
-    calls = Calls.of(reports)
-    if time_edges is None or not calls.contain(*time_edges):
-        time_edges = calls.window(settings.tau_s)
-    needs_geometry = settings.refine or np.isnan(reports.latitude).all()
-    geometry = survey(reports, network, frame, is_guest) if needs_geometry else Survey.blank(len(reports))
-    features = fingerprints(reports, network, calls, geometry, settings.features)
-    return Group(calls, time_edges, features, geometry, settings, seed)
 
 
 def _cross_validate(
