@@ -1,6 +1,7 @@
 """Cells, their settings through time, and their antennas."""
 
 import math
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -58,16 +59,21 @@ class Network:
 
     @classmethod
     def from_arrow(cls, cells: pa.Table, antennas: Mapping[str, Antenna] | None = None) -> "Network":
-        """From rows of the `cells` table."""
-        return cls(map(Cell.from_row, cells.to_pylist()), antennas)
+        """From rows of the `cells` table. Without an electrical tilt, a pattern keeps the one it has."""
+        rows = cells.to_pylist()
+        for row in rows:
+            if row.get("electrical_tilt_deg") is None and antennas and row.get("codebook") in antennas:
+                row["electrical_tilt_deg"] = antennas[row["codebook"]].own_tilt_deg
+        return cls(map(Cell.from_row, rows), antennas)
 
     def version_at(self, cell_id: str, time_s: np.ndarray) -> np.ndarray:
         """Index into `history[cell_id]` at each time. The first row also stands for all times before it."""
         starts_s = [cell.valid_from_s for cell in self.history[cell_id][1:]]
         return np.searchsorted(starts_s, time_s, side="right")
 
-    def at(self, cell_id: str, time_s: float = math.inf) -> Cell:
-        """A cell's settings at a time; by default its latest."""
+    def at(self, cell_id: str, time_s: float | None = None) -> Cell:
+        """A cell's settings at a time; by default now."""
+        time_s = time.time() if time_s is None else time_s
         return self.history[cell_id][int(self.version_at(cell_id, np.asarray(time_s)))]
 
     def why_no_gains(self, cell: Cell) -> str | None:

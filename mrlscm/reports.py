@@ -45,7 +45,7 @@ class Reports:
         """From rows of the `reports` table. `network` needs only the cells that these may have heard."""
         lists = table["neighbours"].combine_chunks()
         entries, report = pc.list_flatten(lists), pc.list_parent_indices(lists).to_numpy()
-        time_s = table["time"].cast(pa.timestamp("us", tz="UTC")).cast(pa.int64()).to_numpy() / 1e6
+        time_s = unix_time_s(table["time"])
         serving, serving_ids = pd.factorize(table["cell_id"].to_numpy(zero_copy_only=False), sort=True)
         identities = pd.DataFrame(
             {"serving": serving, "carrier": _codes(table["carrier"]), "pci": _codes(table["pci"])}
@@ -96,9 +96,14 @@ class Reports:
         return rsrp_dbm
 
 
-def beam_matrix(lists: pa.Array, beams: int) -> np.ndarray:
-    """Lists of RSRP as a (rows, beams) float32 matrix, padded with NaN."""
+def unix_time_s(times: pa.ChunkedArray) -> np.ndarray:
+    return times.cast(pa.timestamp("us", tz="UTC")).cast(pa.int64()).to_numpy() / 1e6
+
+
+def beam_matrix(lists: pa.Array, beams: int | None = None) -> np.ndarray:
+    """Lists of RSRP as a (rows, beams) float32 matrix, padded with NaN; by default to the longest."""
     lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
+    beams = beams or int(lengths.max(initial=1))
     matrix = np.full((len(lists), beams), np.nan, np.float32)
     matrix[np.arange(beams) < lengths[:, None]] = pc.list_flatten(lists).to_numpy(zero_copy_only=False)
     return matrix

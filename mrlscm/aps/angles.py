@@ -1,5 +1,8 @@
 """The 91 x 72 angular bins of a spectrum, in the world's frame, and the matrix A over them."""
 
+from collections.abc import Callable
+from functools import lru_cache, partial
+
 import numpy as np
 
 from mrlscm.network import Cell, Network
@@ -9,7 +12,14 @@ BEARINGS_DEG = np.arange(0.0, 360.0, 5.0)
 BIN_TILT_DEG = np.repeat(TILTS_DEG, len(BEARINGS_DEG))
 BIN_BEARING_DEG = np.tile(BEARINGS_DEG, len(TILTS_DEG))
 
+Gains = Callable[[Cell], np.ndarray]
+
 
 def gain_matrix(network: Network, cell: Cell) -> np.ndarray:
     """(beams, 6552) A [mW], so that y = A x for path gains x."""
     return network.power_mw(cell, BIN_TILT_DEG, BIN_BEARING_DEG)
+
+
+def remembered_gains(network: Network) -> Gains:
+    """`gain_matrix` that keeps its latest results: about 200 MB at eight beams."""
+    return lru_cache(maxsize=512)(partial(gain_matrix, network))

@@ -65,7 +65,7 @@ def make_grids(
 
 
 def kmeans_plus_plus(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(N,) nearest of at most `count` seeds, each drawn in proportion to its squared distance from the others."""
+    """(N,) nearest of at most `count` seeds, each drawn by its squared distance from the others."""
     columns = np.ascontiguousarray((points - points.mean(axis=0)).T, dtype=np.float32)
     label, nearest = np.zeros(len(points), int), np.full(len(points), np.inf)
     seed = int(rng.integers(len(points)))

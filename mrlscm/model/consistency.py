@@ -1,4 +1,4 @@
-"""How well reports agree with the map that other calls drew: their scatter, and whether the cell has drifted."""
+"""How well reports agree with the map that other calls drew: their scatter, and the cell's drift."""
 
 import math
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class RsrpMap:
         return float(np.sqrt(np.nanmean(errors_db**2)))
 
     def misfit_db(self, is_new: np.ndarray, has_gps: np.ndarray) -> tuple[float, float]:
-        """How much the new reports' mean absolute error exceeds the others', and the part that chance cannot explain.
+        """The excess of the new reports' mean absolute error, and the part that chance cannot explain.
 
         Locating moves a report toward places that fit it, which hides drift; so reports with GPS are also
         judged on their own, and the larger excess counts. NaN where there are too few calls to tell.

@@ -30,7 +30,7 @@ class Estimator:
         """The serving cell's mast."""
         if self.settings.solver == "spread":
             return self._spread(views, partition, MAX_BINS)
-        # A sparse solver takes a mean of the heard values for the truth, so rare far ones must not be pooled in.
+        # A sparse solver trusts the mean of the heard values, so rare far ones must not be pooled in.
         evidence = self._evidence(views, partition)
         covariance = self._covariance_mw2(views, partition) if self.settings.solver == "swomp" else None
         paths = self._direct_paths(views, partition)

@@ -1,5 +1,6 @@
 """From a cell's located reports to its model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -50,7 +51,17 @@ def fit_cell(located: Located, network: Network, settings: Settings) -> tuple[Ce
     elif sum(len(view.rows) for view in views) < len(located.reports):
         located = located.take(np.sort(np.concatenate([view.rows for view in views])))
         views = views_of(index, located.reports, network)
+    model = replace(
+        model, message=" ".join(filter(None, [model.message, *_caveats(views, reports, network)]))
+    )
     return _fit_located(model, located, views, network, settings)
+
+
+def _caveats(views: list[View], reports: Reports, network: Network) -> Iterator[str]:
+    if any(network.antennas[view.cell.codebook or ""].approximate for view in views):
+        yield "The antenna is a built-in approximation; give its real patterns with --antennas."
+    if any(len(view.gains_mw) > 1 for view in views) and np.isfinite(reports.rsrp_dbm).sum(axis=1).max() == 1:
+        yield "Reports hold only the best beam, so positions and APS are coarser."
 
 
 def _why_no_spectra(
@@ -59,10 +70,7 @@ def _why_no_spectra(
     if cell_id not in network.history:
         return "no_cell_data", "no cell sheet describes this cell; give one with --cells"
     if not views:
-        reason = network.why_no_gains(network.at(cell_id)) or network.why_no_gains(
-            network.at(cell_id, reports.time_s.max())
-        )
-        return ("no_antenna", reason) if reason else ("moved", "the antenna has moved since the last report")
+        return "no_antenna", network.why_no_gains(network.at(cell_id, reports.time_s.max())) or ""
     for view in views:
         beams = len(view.gains_mw)
         if np.isfinite(reports.rsrp_dbm[view.rows, beams:]).any():
@@ -136,7 +144,12 @@ def _with_grids(
             )
         measured_dbm = partition.mean(_only(newest.rows, reports.rsrp_dbm))[:, : len(newest.gains_mw)]
         fitted_dbm = spectra.rsrp_dbm(newest.gains_mw)
-        model = replace(model, fit_error_db=float(np.nanmean(errors_db)))
+        excess_db = np.nanmax(reports.rsrp_dbm, axis=1) - fitted_dbm.max(axis=1)[partition.grid]
+        model = replace(
+            model,
+            fit_error_db=float(np.nanmean(errors_db)),
+            best_beam_excess_db=float(excess_db[newest.rows].mean()),
+        )
     compared = np.bincount(partition.grid, np.isfinite(errors_db).sum(axis=1))
     grids = Grids(
         *frame.to_degrees(partition.centre_m),
@@ -175,5 +188,5 @@ def _with_consistency(
             f"New reports fit {misfit_db:.1f} dB worse than earlier ones. "
             "Look for a swapped sector, or a change that is not on the cell sheet."
         )
-        return replace(model, status="drift", message=message)
+        return replace(model, status="drift", message=f"{message} {model.message}".strip())
     return model

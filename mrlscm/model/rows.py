@@ -5,7 +5,6 @@ from dataclasses import asdict, fields
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from mrlscm.aps.spectra import Spectra
 from mrlscm.model.cell_model import CellModel, Grids, MastSpectra
@@ -47,7 +46,7 @@ MAST = pa.struct(
         ("views", pa.list_(VIEW)),
     ]
 )
-_NUMBERS = ("blend_m", "scatter_db", "fit_error_db", "misfit_db")
+_NUMBERS = ("blend_m", "scatter_db", "fit_error_db", "best_beam_excess_db", "misfit_db")
 _BOUNDS = ("south", "west", "north", "east")
 MODEL = pa.schema(
     [("cell_id", pa.string()), ("status", pa.string()), ("message", pa.string()), ("reports", pa.int64())]
@@ -102,7 +101,7 @@ def _to_arrow(values: np.ndarray, kind: pa.DataType, is_kept: np.ndarray | None 
 
 def _from_arrow(column: pa.Array) -> np.ndarray:
     if pa.types.is_list(column.type):
-        return beam_matrix(column, pc.max(pc.list_value_length(column)).as_py() or 1)
+        return beam_matrix(column)
     return column.to_numpy(zero_copy_only=False)
 
 

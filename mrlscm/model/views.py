@@ -1,5 +1,6 @@
 """Which cells, under which settings, look at one spectrum."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,11 @@ class View:
         return np.pad(heard_dbm[:, :beams], ((0, 0), (0, missing)), constant_values=np.nan)
 
 
+def setting_of(cell: Cell) -> Cell:
+    """The cell without what has no bearing on its beams, so that equal settings compare equal."""
+    return replace(cell, valid_from_s=-math.inf, pci=None, on_air=True)
+
+
 def same_mast(one: Cell, other: Cell) -> bool:
     """Whether paths from one antenna are also paths from the other."""
     apart_m = distance_m(one.latitude, one.longitude, other.latitude, other.longitude)
@@ -41,21 +47,18 @@ def same_carrier(one: Cell, other: Cell) -> bool:
 
 
 def views_of(index: int, reports: Reports, network: Network) -> list[View]:
-    """A cell's usable settings. Those from before its antenna moved describe other paths, and are left out."""
+    """A cell's usable settings. Those from before its antenna moved saw other paths, and are left out."""
     cell_id = reports.cell_ids[index]
     if cell_id not in network.history:
         return []
     version = network.version_at(cell_id, reports.time_s)
+    newest = network.history[cell_id][version.max()]
     serves = bool((reports.serving == index).any())
     versions: dict[Cell, list[int]] = {}
     for number in np.unique(version):
         cell = network.history[cell_id][number]
-        if (
-            (cell.on_air or serves)
-            and not network.why_no_gains(cell)
-            and same_mast(cell, network.at(cell_id))
-        ):
-            versions.setdefault(replace(cell, valid_from_s=0.0, pci=None, on_air=True), []).append(number)
+        if (cell.on_air or serves) and not network.why_no_gains(cell) and same_mast(cell, newest):
+            versions.setdefault(setting_of(cell), []).append(number)
     return [
         View(cell, index, np.flatnonzero(np.isin(version, numbers)), gain_matrix(network, cell))
         for cell, numbers in versions.items()
@@ -65,13 +68,13 @@ def views_of(index: int, reports: Reports, network: Network) -> list[View]:
 def heard_masts(
     own: list[View], reports: Reports, network: Network, share: bool, others: int
 ) -> list[list[View]]:
-    """Views by the spectrum that they share: the serving cell's first, then `others` more, most heard first."""
+    """Views by shared spectrum: the serving cell's first, then `others` more, the most heard first."""
     masts, sightings = [list(own)], np.bincount(reports.neighbours.cell, minlength=len(reports.cell_ids))
     sightings[own[0].index] = 0
     for index in np.argsort(-sightings, kind="stable")[: np.count_nonzero(sightings)]:
         if reports.cell_ids[index] not in network.history:
             continue
-        cell = network.at(reports.cell_ids[index])
+        cell = network.at(reports.cell_ids[index], reports.time_s.max())
         fellows = (
             mast for mast in masts if same_mast(mast[0].cell, cell) and same_carrier(mast[0].cell, cell)
         )

@@ -20,12 +20,12 @@ def load_settings(config: str | Path | None = None, overrides: Iterable[str] = (
     settings = Settings()
     if config is not None:
         for name, value in _read_file(Path(config)).items():
-            settings = _with_value(settings, name, value, origin=str(config))
+            settings = with_value(settings, name, value, origin=str(config))
     for override in overrides:
         name, equals, text = override.partition("=")
         if not equals:
             raise InputError(f"--set {override}: write it as section.key=value.")
-        settings = _with_value(settings, name.strip(), text.strip(), origin="--set")
+        settings = with_value(settings, name.strip(), text.strip(), origin="--set")
     return settings
 
 
@@ -52,7 +52,8 @@ def _read_file(path: Path) -> dict[str, Any]:
     return values
 
 
-def _with_value(settings: Settings, name: str, value: Any, origin: str) -> Settings:
+def with_value(settings: Settings, name: str, value: Any, origin: str) -> Settings:
+    """With one `section.key` changed. `origin` names where the value came from, in messages."""
     declared = declared_settings()
     name = _SHORTHANDS.get(name, name)
     if name not in declared:

@@ -8,6 +8,7 @@ from mrlscm.settings.lake import LakeSettings
 from mrlscm.settings.localization import LocalizationSettings
 from mrlscm.settings.model import ApsSettings, GridSettings
 from mrlscm.settings.spark import SparkSettings
+from mrlscm.settings.whatif import ObjectiveSettings, OptimizeSettings, PredictSettings
 
 
 @dataclass(frozen=True)
@@ -26,5 +27,8 @@ class Settings:
     localization: LocalizationSettings = field(default_factory=LocalizationSettings)
     grids: GridSettings = field(default_factory=GridSettings)
     aps: ApsSettings = field(default_factory=ApsSettings)
+    predict: PredictSettings = field(default_factory=PredictSettings)
+    objective: ObjectiveSettings = field(default_factory=ObjectiveSettings)
+    optimize: OptimizeSettings = field(default_factory=OptimizeSettings)
     lake: LakeSettings = field(default_factory=LakeSettings)
     spark: SparkSettings = field(default_factory=SparkSettings)

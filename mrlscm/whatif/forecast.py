@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from mrlscm.aps.angles import gain_matrix
+from mrlscm.aps.angles import Gains, remembered_gains
 from mrlscm.aps.uncertainty import SpectrumDoubt
 from mrlscm.geometry import LocalFrame
 from mrlscm.grids.blending import blend_kernel
@@ -31,13 +31,13 @@ class Blend:
 class Forecaster:
     """Answers what-ifs from one serving cell's model, for that cell and those heard at its grids."""
 
-    def __init__(self, model: CellModel, network: Network) -> None:
+    def __init__(self, model: CellModel, network: Network, gains: Gains | None = None) -> None:
         assert model.grids is not None
         self.model, self.grids, self.network = model, model.grids, network
         self.frame = LocalFrame(float(self.grids.latitude[0]), float(self.grids.longitude[0]))
         self.centre_m = self.frame.to_metres(self.grids.latitude, self.grids.longitude)
         self._mast_number = {name: n for n, mast in enumerate(model.masts) for name in mast.cell_ids}
-        self._gains_mw: dict[Cell, np.ndarray] = {}
+        self._gains = gains or remembered_gains(network)
         self._doubts: dict[int, SpectrumDoubt] = {}
 
     @property
@@ -49,19 +49,20 @@ class Forecaster:
     def can_predict(self, cell: Cell) -> bool:
         if cell.cell_id not in self._mast_number or self.network.why_no_gains(cell):
             return False
-        return same_mast(cell, self._mast(cell).views[0])
+        views = self._mast(cell).views
+        return any(view.cell_id == cell.cell_id and same_mast(cell, view) for view in views)
 
-    def rsrp_dbm(self, cell: Cell) -> np.ndarray:
-        """(G, beams) A x at each grid."""
-        return self._mast(cell).spectra.rsrp_dbm(self._gains(cell))
+    def rsrp_dbm(self, *settings: Cell) -> np.ndarray:
+        """(G, beams) A x at each grid. Several settings of one cell give their beams side by side."""
+        return self._mast(settings[0]).spectra.rsrp_dbm(np.vstack(list(map(self._gains, settings))))
 
-    def doubt_db2(self, cell: Cell) -> np.ndarray:
+    def doubt_db2(self, *settings: Cell) -> np.ndarray:
         """(G, beams) variance of that, from what the measured beams leave open about the spectrum."""
-        number, mast = self._mast_number[cell.cell_id], self._mast(cell)
+        number, mast = self._mast_number[settings[0].cell_id], self._mast(settings[0])
         if number not in self._doubts:
             seen_mw = np.vstack([self._gains(view) for view in mast.views])
             self._doubts[number] = SpectrumDoubt(mast.spectra, seen_mw, mast.heard)
-        return self._doubts[number].variance_db2(self._gains(cell))
+        return self._doubts[number].variance_db2(np.vstack(list(map(self._gains, settings))))
 
     def blend(self, cell: Cell, latitude: np.ndarray, longitude: np.ndarray) -> Blend:
         """The mean in dB over the grids near each of P places."""
@@ -84,11 +85,6 @@ class Forecaster:
 
     def _mast(self, cell: Cell) -> MastSpectra:
         return self.model.masts[self._mast_number[cell.cell_id]]
-
-    def _gains(self, cell: Cell) -> np.ndarray:
-        if cell not in self._gains_mw:
-            self._gains_mw[cell] = gain_matrix(self.network, cell)
-        return self._gains_mw[cell]
 
     def _path_loss_db(self, cell: Cell, place_m: np.ndarray) -> np.ndarray | float:
         if not self.model.blend_m:

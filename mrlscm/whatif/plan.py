@@ -18,7 +18,7 @@ _ROUNDING_HEIGHT_M = 0.05
 
 
 def planned(network: Network, plan: Plan, cell_id: str) -> Cell:
-    """A cell's latest settings with the plan's changes."""
+    """A cell's settings of today with the plan's changes."""
     changes = plan.get(cell_id, {})
     return replace(network.at(cell_id), **{name: changes[name] for name in TUNABLE if name in changes})
 
@@ -42,8 +42,8 @@ def _problem(network: Network, plan: Plan, cell_id: str, changes: Mapping[str, A
     moved_m = distance_m(now.latitude, now.longitude, then.latitude, then.longitude)
     if moved_m > _ROUNDING_M or abs(now.height_m - then.height_m) > _ROUNDING_HEIGHT_M:
         return (
-            "the plan moves the antenna or changes its height, and the APS holds only for paths from where it "
-            "was measured. Take latitude, longitude and height_m out of the plan."
+            "the plan moves the antenna or changes its height, and the APS holds only for paths from where "
+            "it was measured. Take latitude, longitude and height_m out of the plan."
         )
     if now.carrier not in (None, then.carrier):
         return "the plan changes the carrier, and the APS holds only for the one measured. Take carrier out."

@@ -1,0 +1,44 @@
+"""mrlscm optimize: recommend tilts and codebooks."""
+
+from argparse import ArgumentParser, Namespace
+
+from mrlscm.settings import Settings
+from mrlscm.settings.loading import with_value
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--lake", required=True, metavar="DIR")
+    parser.add_argument("--tilts", metavar="0,3,6", help="electrical tilts to try")
+    parser.add_argument("--codebooks", metavar="A,B", help="codebooks to try")
+    parser.add_argument("--max-changes", metavar="N", help="most cells to change")
+    parser.add_argument("--max-step", metavar="DEG", help="most that a cell's tilt may change")
+    parser.add_argument(
+        "--cell", nargs="+", action="extend", default=[], metavar="ID", help="change only these cells"
+    )
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="the plan; `predict` reads .csv and .xlsx"
+    )
+
+
+def run(args: Namespace, settings: Settings) -> int:
+    from jobs.lake import Lake
+    from jobs.optimize import optimize, write_plan
+    from jobs.predict import known_cells
+    from jobs.summaries import describe_changes
+    from mrlscm.export.files import check_name
+
+    flags = {
+        "tilts": "tilts_deg",
+        "codebooks": "codebooks",
+        "max_changes": "max_changes",
+        "max_step": "max_tilt_step_deg",
+    }
+    for flag, key in flags.items():
+        if (value := getattr(args, flag)) is not None:
+            settings = with_value(settings, f"optimize.{key}", value, origin=f"--{flag.replace('_', '-')}")
+    check_name(args.out)
+    lake = Lake.open(args.lake, settings)
+    changes = optimize(lake, known_cells(lake, args.cell, "--cell"))
+    write_plan(lake, changes, args.out)
+    print(describe_changes(changes), f"Wrote the plan to {args.out}.", sep="\n\n")
+    return 0

@@ -1,0 +1,140 @@
+"""What-ifs from a lake: at points, at its grids, and for the network as a whole."""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jobs.lake import Lake
+from jobs.questions import Selection, ask
+from mrlscm.errors import InputError, nearest_name
+from mrlscm.formats.cell_ids import respell
+from mrlscm.formats.cells import read_plan
+from mrlscm.formats.points import read_points
+from mrlscm.whatif.comparison import compare
+from mrlscm.whatif.forecast import Forecaster
+from mrlscm.whatif.plan import Plan, check_plan, planned
+from mrlscm.whatif.points import Points, grid_predictions
+from udfs.network import build_network
+
+log = logging.getLogger(__name__)
+
+MAX_POINTS = 1_000_000
+MAX_ROWS = 50_000_000
+
+
+def known_cells(lake: Lake, cell_ids: Sequence[str], origin: str) -> list[str]:
+    """The ids in the lake's spelling. One that the lake has never met is refused."""
+    if not cell_ids:
+        return []
+    known = {
+        cell_id
+        for table in ("cells", "cell_status")
+        for cell_id in lake.arrow(table, ["cell_id"])["cell_id"].to_pylist()
+    }
+    spelt = respell(cell_ids, known, lake.settings.input.gnb_id_bits)
+    for cell_id in spelt:
+        if cell_id not in known:
+            raise InputError(
+                f"{origin}: the lake has no cell {cell_id}. Did you mean {nearest_name(cell_id, known)}?"
+            )
+    return spelt
+
+
+def load_plan(lake: Lake, path: str | None) -> Plan:
+    """The plan in a file, in the lake's spelling and checked against its cells; without a path, no change."""
+    if path is None:
+        return {}
+    written = read_plan(lake.storage.read(path), path, lake.settings.input)
+    plan = dict(zip(known_cells(lake, list(written), path), written.values(), strict=True))
+    network = build_network(
+        lake.arrow("cells", cell_ids=plan), lake.antenna_texts(), every_antenna=True, also=codebooks_in(plan)
+    )
+    check_plan(network, plan, path)
+    for cell_id in plan:
+        antenna = network.antennas.get(planned(network, plan, cell_id).codebook or "")
+        if antenna is not None and antenna.approximate:
+            log.warning("%s: the antenna of cell %s is a built-in approximation", path, cell_id)
+    for row in lake.arrow("cell_status", ["cell_id", "status", "message"], plan).to_pylist():
+        if row["message"]:
+            log.warning("Cell %(cell_id)s (%(status)s): %(message)s", row)
+    return plan
+
+
+def codebooks_in(plan: Plan) -> set[str]:
+    return {changes["codebook"] for changes in plan.values() if "codebook" in changes}
+
+
+def predict_at(lake: Lake, plan: Plan, path: str) -> pa.Table:
+    """A row per point of the file, cell and beam, with the point's place."""
+    table = read_points(lake.storage.read(path), path, lake.settings.input)
+    if len(table) > MAX_POINTS:
+        raise InputError(f"{path}: {len(table):,} points, and the limit is {MAX_POINTS:,}. Split the file.")
+    written = table["cell_id"].drop_null().unique().to_pylist()
+    spelling = dict(zip(written, known_cells(lake, written, path), strict=True))
+    cell_ids = map(spelling.get, table["cell_id"].to_pylist())
+    points = Points(
+        table["latitude"].to_numpy(), table["longitude"].to_numpy(), cell_ids, lake.settings.predict.reach_m
+    )
+    selection = Selection(hearing=list(points.named), box=points.box)
+    rows = points.predictions(
+        chain.from_iterable(ask(lake, partial(points.shares, plan=plan), selection, codebooks_in(plan)))
+    )
+    if unanswered := len(table) - pc.count_distinct(rows["point"]).as_py():
+        require_spectra(lake)
+        log.warning(
+            "%s: %d of %d points have no rows: their cell is off or has no APS, or none was heard within %g m",
+            *(path, unanswered, len(table), points.reach_m),
+        )
+    for name in ("latitude", "longitude"):
+        rows = rows.append_column(name, table[name].take(rows["point"]))
+    return rows
+
+
+def predict_grids(lake: Lake, plan: Plan, cell_ids: Collection[str] = ()) -> Iterator[pa.Table]:
+    """For each of these cells, by default all: a row per grid and beam."""
+    return _tables(lake, partial(grid_predictions, plan=plan), plan, cell_ids)
+
+
+def compare_network(lake: Lake, plan: Plan, cell_ids: Collection[str] = ()) -> Iterator[pa.Table]:
+    """For each of these cells, by default all: a row per grid, with all cells' effect before and after."""
+    return _tables(lake, partial(compare, plan=plan, objective=lake.settings.objective), plan, cell_ids)
+
+
+def one_table(tables: Iterable[pa.Table]) -> pa.Table:
+    """The rows of `predict_grids` or `compare_network` together, by cell."""
+    kept, rows = [], 0
+    for table in tables:
+        kept.append(table)
+        if (rows := rows + len(table)) > MAX_ROWS:
+            raise InputError(f"The result has over {MAX_ROWS:,} rows. Pick cells with --cell.")
+    return pa.concat_tables(sorted(kept, key=lambda table: table["cell_id"][0].as_py()))
+
+
+def _tables(
+    lake: Lake, question: Callable[[Forecaster], pa.Table | None], plan: Plan, cell_ids: Collection[str]
+) -> Iterator[pa.Table]:
+    is_empty = True
+    for table in ask(lake, question, Selection(serving=cell_ids) if cell_ids else None, codebooks_in(plan)):
+        if table is not None:
+            is_empty = False
+            yield table
+    if is_empty:
+        require_spectra(lake, cell_ids or None)
+        raise InputError(
+            "There is nothing to predict: these cells are off, or have moved since they were modelled."
+        )
+
+
+def require_spectra(lake: Lake, cell_ids: Collection[str] | None = None) -> None:
+    models = lake.arrow("models", ["cell_id", "cell_ids", "message"], cell_ids)
+    if not len(pc.list_flatten(models["cell_ids"])):
+        example = "".join(
+            " Cell {cell_id}: {message}".format(**row) for row in models.slice(0, 1).to_pylist()
+        )
+        raise InputError(
+            f"{lake.root}: there is no APS to predict from.{example or ' Add reports with `mrlscm run`.'}"
+        )

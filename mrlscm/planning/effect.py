@@ -1,0 +1,36 @@
+"""What a change of one cell does to the traffic of an area."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrlscm.settings.whatif import ObjectiveSettings
+from mrlscm.whatif.area import Area, Beams
+
+
+@dataclass(frozen=True)
+class Effect:
+    """Of K options against the first, in units of traffic. The effects on several areas add."""
+
+    gain: np.ndarray  # (K,) traffic served well
+    variance: np.ndarray  # (K,) of the gain
+    loss: np.ndarray  # (K,) the part of the gain's sum that is negative: what the change risks
+    new_holes: (
+        np.ndarray
+    )  # (K,) traffic that falls into a coverage hole; holes filled elsewhere do not offset it
+
+    @classmethod
+    def on(cls, area: Area, cell_id: str, options: Beams, objective: ObjectiveSettings) -> "Effect":
+        """Each grid is a bet that flips its traffic with the chance by which good service changes."""
+        service = area.service_with(area.cell_ids.index(cell_id), options)
+        good, above_hole = service.good(objective), service.above(objective.hole_dbm)
+        change = good - good[0]
+        return cls(
+            change @ area.traffic,
+            (np.abs(change) * (1 - np.abs(change))) @ area.traffic**2,
+            np.maximum(-change, 0) @ area.traffic,
+            np.maximum(above_hole[0] - above_hole, 0) @ area.traffic,
+        )
+
+    def __add__(self, other: "Effect") -> "Effect":
+        return Effect(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))

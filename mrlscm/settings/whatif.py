@@ -1,0 +1,64 @@
+"""The [predict], [objective] and [optimize] sections."""
+
+from dataclasses import dataclass
+
+from mrlscm.settings.field import setting
+
+
+@dataclass(frozen=True)
+class PredictSettings:
+    """How predictions are made."""
+
+    reach_m: float = setting(
+        150.0,
+        "A cell reaches a point if it was heard this near. Points that name their cell are always answered.",
+        minimum=1,
+    )
+    driver_cells: int = setting(
+        100, "Up to this many cells of a local lake are predicted without starting Spark.", minimum=0
+    )
+
+
+@dataclass(frozen=True)
+class ObjectiveSettings:
+    """What counts as good service, in the network what-if and for `optimize`."""
+
+    rsrp_dbm: float = setting(-90.0, "Traffic is covered if its best beam is at least this strong.")
+    sinr_db: float = setting(10.0, "Covered traffic is served well from this SS-SINR on.")
+    noise_dbm: float = setting(-124.0, "Noise in one resource element.")
+    hole_dbm: float = setting(-110.0, "Traffic is in a coverage hole if its best beam is weaker.")
+    overlap_db: float = setting(
+        6.0, "Traffic is overlapped if two more cells on the carrier are within this of the best.", minimum=0
+    )
+
+
+@dataclass(frozen=True)
+class OptimizeSettings:
+    """What `optimize` may change, and what a change must earn."""
+
+    tilts_deg: tuple[float, ...] = setting(
+        (0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0), "Electrical tilts to try (--tilts).", minimum=-30, maximum=45
+    )
+    codebooks: tuple[str, ...] = setting(
+        (), "Codebooks to try (--codebooks). Empty: those of the lake's that are for the cell's own panel."
+    )
+    mechanical_tilt_steps_deg: tuple[float, ...] = setting(
+        (), "Changes of mechanical tilt to try, such as [-2, 2].", minimum=-20, maximum=20
+    )
+    azimuth_steps_deg: tuple[float, ...] = setting(
+        (), "Turns of the panel to try, such as [-10, 10].", minimum=-60, maximum=60
+    )
+    power_steps_db: tuple[float, ...] = setting(
+        (), "Changes of SSB power to try, such as [-3].", minimum=-20, maximum=20
+    )
+    max_tilt_step_deg: float = setting(6.0, "Most that a cell's total tilt may change.", minimum=0)
+    max_changes: int = setting(1000, "Most cells that a plan changes (--max-changes).", minimum=0)
+    min_deviations: float = setting(
+        1.0, "A change must gain at least this many times its own uncertainty.", minimum=0
+    )
+    max_new_holes_percent: float = setting(
+        0.5, "Most traffic that a change may put in a coverage hole, in percent of the cell's own.", minimum=0
+    )
+    neighbourhood_m: float = setting(
+        1500.0, "Side of the squares whose cells are searched together, in one task.", minimum=10
+    )

@@ -1,0 +1,131 @@
+"""All cells at once, at the grids of one serving cell: best server, SS-SINR and the chance of good service."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from mrlscm.model.views import same_carrier
+from mrlscm.network import Cell
+from mrlscm.settings.whatif import ObjectiveSettings
+from mrlscm.units import from_db, to_db
+from mrlscm.whatif.forecast import Forecaster
+
+# Places within a grid differ by about this much in mean RSRP, so a threshold splits a grid's traffic.
+PLACE_SPREAD_DB = 2.0
+DOUBT_SHARE = 0.5  # the rest of a spectrum's doubt is common to a mast's beams, or already in the spread
+
+
+@dataclass(frozen=True)
+class Beams:
+    """K settings of one cell, at G grids. Beams that a setting lacks have no power."""
+
+    power_mw: np.ndarray  # (K, G, M)
+    doubt_db2: np.ndarray  # (K, G, M)
+
+    @classmethod
+    def under(cls, forecaster: Forecaster, settings: Sequence[Cell], beams: int) -> "Beams":
+        counts = np.array([forecaster.network.antennas[cell.codebook or ""].beam_count for cell in settings])
+        values = np.zeros((2, len(forecaster.grids), len(settings), beams), np.float32)
+        exists = np.arange(beams) < counts[:, None]
+        values[0][:, exists] = from_db(forecaster.rsrp_dbm(*settings))
+        values[1][:, exists] = forecaster.doubt_db2(*settings)
+        values[0][:, [not cell.on_air for cell in settings]] = 0
+        return cls(*np.ascontiguousarray(values.transpose(0, 2, 1, 3)))
+
+    def pick(self, setting: int) -> "Beams":
+        return Beams(self.power_mw[setting, None], self.doubt_db2[setting, None])
+
+
+@dataclass(frozen=True)
+class Service:
+    """What a phone gets; each array is (K, G)."""
+
+    server: np.ndarray  # index into Area.cells
+    rsrp_dbm: np.ndarray  # of its best beam
+    sinr_db: np.ndarray
+    rsrp_deviation_db: np.ndarray
+    sinr_deviation_db: np.ndarray
+
+    def above(self, rsrp_dbm: float) -> np.ndarray:
+        """The chance that the best beam is at least this strong."""
+        return ndtr((self.rsrp_dbm - rsrp_dbm) / self.rsrp_deviation_db)
+
+    def good(self, objective: ObjectiveSettings) -> np.ndarray:
+        """The chance of meeting both thresholds. Doubt pulls it toward a half, so a guess earns little."""
+        return self.above(objective.rsrp_dbm) * ndtr(
+            (self.sinr_db - objective.sinr_db) / self.sinr_deviation_db
+        )
+
+
+class Area:
+    """The S cells heard at one model's G grids, each under one setting."""
+
+    def __init__(
+        self, cells: Sequence[Cell], beams: Sequence[Beams], traffic: np.ndarray, noise_dbm: float
+    ) -> None:
+        self.cell_ids, self.traffic = [cell.cell_id for cell in cells], traffic
+        self.power_mw = np.vstack([each.power_mw for each in beams])
+        self.doubt_db2 = np.vstack([each.doubt_db2 for each in beams])
+        self.interferes = np.array([[same_carrier(one, other) for other in cells] for one in cells])
+        np.fill_diagonal(self.interferes, False)
+        self.noise_mw = np.float32(from_db(noise_dbm))
+
+    @classmethod
+    def today(cls, forecaster: Forecaster, beams: int, noise_dbm: float) -> "Area":
+        """With room for `beams` beams a cell."""
+        cells = [forecaster.network.at(cell_id) for cell_id in forecaster.cell_ids]
+        each = [Beams.under(forecaster, [cell], beams) for cell in cells]
+        return cls(cells, each, forecaster.grids.traffic, noise_dbm)
+
+    def change(self, slot: int, beams: Beams) -> None:
+        self.power_mw[slot], self.doubt_db2[slot] = beams.power_mw[0], beams.doubt_db2[0]
+
+    def service(self) -> Service:
+        """As things stand; K is 1."""
+        return self.service_with(0, Beams(self.power_mw[:1], self.doubt_db2[:1]))
+
+    def service_with(self, slot: int, options: Beams) -> Service:
+        """With each of K options for one cell. SS-SINR = best beam / (that beam index of the others + noise)."""
+        grid = np.arange(len(self.traffic))
+        others_mw = self.power_mw.copy()
+        others_mw[slot] = 0
+        rival, rival_beam = np.divmod(
+            others_mw.transpose(1, 0, 2).reshape(len(grid), -1).argmax(axis=1), others_mw.shape[2]
+        )
+        rival_mw = others_mw[rival, grid, rival_beam]
+        best_beam = options.power_mw.argmax(axis=2)
+        option = np.arange(len(best_beam))[:, None]
+        wins = options.power_mw[option, grid, best_beam] > rival_mw
+        beam = np.where(wins, best_beam, rival_beam)
+        own_mw, own_db2 = options.power_mw[option, grid, beam], options.doubt_db2[option, grid, beam]
+
+        def interference(others: np.ndarray, own: np.ndarray) -> np.ndarray:
+            on_winner = others[self.interferes[slot]].sum(axis=0)[grid, beam]
+            on_rival = (others[:, grid, rival_beam] * self.interferes[rival].T).sum(axis=0)
+            return np.where(wins, on_winner, on_rival + own * self.interferes[rival, slot])
+
+        unwanted_mw = interference(others_mw, own_mw) + self.noise_mw
+        unwanted_db2 = interference(others_mw * self.doubt_db2, own_mw * own_db2) / unwanted_mw
+        rsrp_dbm = to_db(np.where(wins, own_mw, rival_mw))
+        rsrp_db2 = PLACE_SPREAD_DB**2 + DOUBT_SHARE * np.where(
+            wins, own_db2, self.doubt_db2[rival, grid, rival_beam]
+        )
+        sinr_db2 = rsrp_db2 + DOUBT_SHARE * unwanted_db2
+        server = np.where(wins, slot, rival)
+        return Service(server, rsrp_dbm, rsrp_dbm - to_db(unwanted_mw), np.sqrt(rsrp_db2), np.sqrt(sinr_db2))
+
+    def is_overlapped(self, within_db: float) -> np.ndarray:
+        """(G,) whether two more cells on the best one's carrier come this close to it."""
+        best_mw = self.power_mw.max(axis=2)
+        is_close = (best_mw > best_mw.max(axis=0) * from_db(-within_db)) & self.interferes[
+            best_mw.argmax(axis=0)
+        ].T
+        return is_close.sum(axis=0) >= 2
+
+
+def most_beams(forecaster: Forecaster, extra: Sequence[Cell] = ()) -> int:
+    """The most beams among a model's cells today and under the `extra` settings."""
+    cells = [*map(forecaster.network.at, forecaster.cell_ids), *extra]
+    return max(forecaster.network.antennas[cell.codebook or ""].beam_count for cell in cells)

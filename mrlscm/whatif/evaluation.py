@@ -1,0 +1,92 @@
+"""A cell's model against later reports that have positions."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from mrlscm.grids.makers import FLOOR_DBM
+from mrlscm.model.views import setting_of
+from mrlscm.network import Cell
+from mrlscm.settings.whatif import ObjectiveSettings
+from mrlscm.whatif.forecast import Forecaster
+from mrlscm.whatif.prediction import Z_90, Prediction
+
+
+def evaluate_cell(
+    cell_id: str,
+    forecasters: list[Forecaster],
+    time_s: np.ndarray,
+    latitude: np.ndarray,
+    longitude: np.ndarray,
+    rsrp_dbm: np.ndarray,
+    objective: ObjectiveSettings,
+) -> dict[str, float | bool] | None:
+    """Scores on N reports with (N, M) RSRP, each under the settings of its time; None if none can be scored.
+
+    "Nothing changed" is the same model under the last other settings that it was fitted to. The promised
+    and the delivered change are those of the best beam against that.
+    """
+    own = next((each for each in forecasters if each.model.cell_id == cell_id), None)
+    if own is None or cell_id not in own.network.history or not own.model.masts:
+        return None
+    fitted_to = [view for view in own.model.masts[0].views if view.cell_id == cell_id]
+    version, parts, has_changed = own.network.version_at(cell_id, time_s), [], False
+    for number in np.unique(version):
+        cell, rows = own.network.history[cell_id][number], version == number
+        if not own.can_predict(cell):
+            continue
+        earlier = {setting_of(row) for row in own.network.history[cell_id][:number]} - {setting_of(cell)}
+        is_first = setting_of(cell) not in fitted_to
+        before = next((view for view in reversed(fitted_to) if is_first or view in earlier), cell)
+        has_changed |= before is not cell
+        now, unchanged = (
+            _predict(forecasters, each, latitude[rows], longitude[rows]) for each in (cell, before)
+        )
+        parts.append(_terms(now, unchanged, rsrp_dbm[rows], own.model.best_beam_excess_db, objective))
+    if not parts:
+        return None
+    means = {name: float(np.concatenate([part[name] for part in parts]).mean()) for name in parts[0]}
+    return {
+        "reports": sum(len(part["promised_change_db"]) for part in parts),
+        "changed": has_changed,
+        **means,
+    }
+
+
+def _predict(
+    forecasters: list[Forecaster], cell: Cell, latitude: np.ndarray, longitude: np.ndarray
+) -> Prediction:
+    points = np.arange(len(latitude))
+    able = (each for each in forecasters if each.can_predict(cell))
+    return Prediction.combine((points, each.blend(cell, latitude, longitude)) for each in able)
+
+
+def _terms(
+    now: Prediction,
+    unchanged: Prediction,
+    rsrp_dbm: np.ndarray,
+    excess_db: float,
+    objective: ObjectiveSettings,
+) -> dict[str, np.ndarray]:
+    """The values whose means are the scores."""
+    report, beam = np.nonzero(np.isfinite(rsrp_dbm))
+
+    def at_heard(values: np.ndarray, missing: float) -> np.ndarray:
+        return np.where(
+            beam < values.shape[1], values[report, np.minimum(beam, values.shape[1] - 1)], missing
+        )
+
+    error_db, unchanged_error_db = (
+        np.abs(at_heard(each.rsrp_dbm, FLOOR_DBM) - rsrp_dbm[report, beam]) for each in (now, unchanged)
+    )
+    promised_dbm, before_dbm = (each.rsrp_dbm.max(axis=1) + excess_db for each in (now, unchanged))
+    deviation_db = now.deviation_db[np.arange(len(rsrp_dbm)), now.rsrp_dbm.argmax(axis=1)]
+    delivered_dbm = np.nanmax(rsrp_dbm, axis=1)
+    return {
+        "mae_db": error_db,
+        "unchanged_mae_db": unchanged_error_db,
+        "inside_interval_percent": 100.0 * (error_db <= Z_90 * at_heard(now.deviation_db, 0)),
+        "promised_change_db": promised_dbm - before_dbm,
+        "delivered_change_db": delivered_dbm - before_dbm,
+        "promised_covered_percent": 100 * ndtr((promised_dbm - objective.rsrp_dbm) / deviation_db),
+        "delivered_covered_percent": 100.0 * (delivered_dbm >= objective.rsrp_dbm),
+    }

@@ -1,0 +1,105 @@
+"""Predictions at a user's points, from the models of any number of cells."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from mrlscm.geometry import metres_per_degree
+from mrlscm.grids.makers import FLOOR_DBM
+from mrlscm.whatif.forecast import Blend, Forecaster
+from mrlscm.whatif.plan import Plan, planned
+from mrlscm.whatif.prediction import PREDICTIONS, Prediction
+
+Share = tuple[str, np.ndarray, Blend]  # a cell, the points answered, and one model's blend there
+
+
+class Points:
+    """P places. One that names no cell asks for every cell that was heard within `reach_m`."""
+
+    def __init__(
+        self, latitude: np.ndarray, longitude: np.ndarray, cell_ids: Iterable[str | None], reach_m: float
+    ) -> None:
+        self.latitude, self.longitude, self.reach_m = latitude, longitude, reach_m
+        by_cell = defaultdict(list)
+        for point, cell_id in enumerate(cell_ids):
+            by_cell[cell_id].append(point)
+        unnamed = np.array(by_cell.pop(None, []), int)
+        self.named = {cell_id: np.array(points) for cell_id, points in by_cell.items() if cell_id}
+        self._unnamed = unnamed[np.argsort(latitude[unnamed], kind="stable")]
+        self._unnamed_latitude = latitude[self._unnamed]
+
+    @property
+    def box(self) -> tuple[float, float, float, float] | None:
+        """South, west, north and east of all that the unnamed points reach."""
+        if not len(self._unnamed):
+            return None
+        return self._widened(self._unnamed_latitude, self.longitude[self._unnamed])
+
+    def shares(self, forecaster: Forecaster, plan: Plan) -> list[Share]:
+        """What one model has to say about these points."""
+        south, west, north, east = self._widened(forecaster.grids.latitude, forecaster.grids.longitude)
+        near = self._unnamed[slice(*np.searchsorted(self._unnamed_latitude, [south, north]))]
+        near = near[(west <= self.longitude[near]) & (self.longitude[near] <= east)]
+        shares = []
+        for cell_id in forecaster.cell_ids:
+            points = np.concatenate([near, self.named.get(cell_id, near[:0])])
+            cell = planned(forecaster.network, plan, cell_id)
+            if len(points) and cell.on_air:
+                shares.append(
+                    (cell_id, points, forecaster.blend(cell, self.latitude[points], self.longitude[points]))
+                )
+        return shares
+
+    def predictions(self, shares: Iterable[Share]) -> pa.Table:
+        """Rows of PREDICTIONS by point, cell and beam."""
+        by_cell = defaultdict(list)
+        for cell_id, points, blend in shares:
+            by_cell[cell_id].append((points, blend))
+        tables = [PREDICTIONS.empty_table()]
+        for cell_id, blends in sorted(by_cell.items()):
+            prediction = Prediction.combine(blends)
+            is_wanted = (prediction.distance_m <= self.reach_m) | np.isin(
+                prediction.point, self.named.get(cell_id, [])
+            )
+            tables.append(prediction.take(is_wanted).to_rows(cell_id))
+        return pa.concat_tables(tables).sort_by("point")
+
+    def _widened(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[float, float, float, float]:
+        east_m, north_m = metres_per_degree(np.abs(latitude).max())
+        across, along = self.reach_m / max(float(east_m), 1.0), self.reach_m / float(north_m)
+        return (
+            latitude.min() - along,
+            longitude.min() - across,
+            latitude.max() + along,
+            longitude.max() + across,
+        )
+
+
+def grid_predictions(forecaster: Forecaster, plan: Plan) -> pa.Table | None:
+    """A row for each of the serving cell's own grids and beams; None if the cell is off or has no spectrum."""
+    cell_id, grids = forecaster.model.cell_id, forecaster.grids
+    if cell_id not in forecaster.cell_ids or not (cell := planned(forecaster.network, plan, cell_id)).on_air:
+        return None
+    today_dbm, planned_dbm = (
+        forecaster.rsrp_dbm(settings) for settings in (forecaster.network.at(cell_id), cell)
+    )
+    deviation_db = np.sqrt(forecaster.model.scatter_db**2 + forecaster.doubt_db2(cell))
+    grid = np.arange(len(grids))
+    rows = Prediction(grid, np.maximum(planned_dbm, FLOOR_DBM), deviation_db, np.zeros(len(grid))).to_rows(
+        cell_id
+    )
+    grid = rows["point"].to_numpy()
+    return pa.table(
+        {
+            "cell_id": rows["cell_id"],
+            "grid_id": grid,
+            "latitude": grids.latitude[grid].round(7),
+            "longitude": grids.longitude[grid].round(7),
+            "reports": grids.reports[grid],
+            "calls": grids.calls[grid],
+            **{name: rows[name] for name in ("beam", "rsrp_dbm", "rsrp_low_dbm", "rsrp_high_dbm")},
+            "best_beam_change_db": (planned_dbm.max(axis=1) - today_dbm.max(axis=1))[grid].round(2),
+        }
+    )

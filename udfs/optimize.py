@@ -1,0 +1,76 @@
+"""A neighbourhood's models in, its changes out; and one model in, what each change gains there out."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mrlscm.planning.options import SEARCHED, options_for
+from mrlscm.planning.search import Search, marginal_effects
+from mrlscm.settings import Settings
+from udfs.network import build_network
+from udfs.whatif import carried_cells, forecasters
+
+CHANGE_SCHEMA = pa.schema(
+    [("cell_id", pa.string()), ("priority", pa.float64()), ("step", pa.int32())]
+    + [
+        (f"{when}_{name}", pa.string() if name == "codebook" else pa.float64())
+        for when in ("old", "new")
+        for name in SEARCHED
+    ]
+)
+
+
+def search_neighbourhood(models: pa.Table, antenna_texts: Mapping[str, str], settings: Settings) -> pa.Table:
+    """Rows of CHANGE_SCHEMA. The cells that may change are those whose `neighbourhood` is the group's."""
+    cells = carried_cells(models)
+    network = build_network(cells, antenna_texts, every_antenna=True, also=settings.optimize.codebooks)
+    movable = cells.filter(pc.equal(cells["neighbourhood"], models["neighbourhood"][0]))["cell_id"]
+    today = (network.at(cell_id) for cell_id in sorted(movable.to_pylist()))
+    options = {
+        cell.cell_id: options_for(cell, network, settings.optimize)
+        for cell in today
+        if not network.why_no_gains(cell)
+    }
+    changes = Search(forecasters(models, network), options, settings.objective, settings.optimize).run()
+    rows = [
+        {"cell_id": change.cell.cell_id, "priority": change.priority, "step": step}
+        | {f"old_{name}": value for name, value in asdict(options[change.cell.cell_id][0]).items()}
+        | {f"new_{name}": value for name, value in asdict(change.cell).items()}
+        for step, change in enumerate(changes)
+    ]
+    return pa.Table.from_pylist(rows, CHANGE_SCHEMA)
+
+
+EFFECT_SCHEMA = pa.schema(
+    [("cell_id", pa.string())] + [(name, pa.float64()) for name in ("gain", "variance", "loss")]
+)
+
+
+def effects_by_model(
+    batches: Iterable[pa.RecordBatch], antenna_texts: Mapping[str, str], settings: Settings
+) -> Iterator[pa.RecordBatch]:
+    """Rows of EFFECT_SCHEMA. The cells that change carry the columns of CHANGE_SCHEMA, which set their order."""
+    for batch in batches:
+        models = pa.Table.from_batches([batch])
+        cells = carried_cells(models)
+        network = build_network(cells, antenna_texts, every_antenna=True, also=settings.optimize.codebooks)
+        in_order = cells.filter(cells["priority"].is_valid()).sort_by(
+            [("priority", "descending"), ("step", "ascending"), ("cell_id", "ascending")]
+        )
+        changes = [
+            replace(network.at(row["cell_id"]), **{name: row[f"new_{name}"] for name in SEARCHED})
+            for row in in_order.to_pylist()
+        ]
+        rows = [
+            {
+                "cell_id": cell_id,
+                "gain": effect.gain[1],
+                "variance": effect.variance[1],
+                "loss": effect.loss[1],
+            }
+            for forecaster in forecasters(models, network)
+            for cell_id, effect in marginal_effects(forecaster, changes, settings.objective).items()
+        ]
+        yield pa.RecordBatch.from_pylist(rows, EFFECT_SCHEMA)
