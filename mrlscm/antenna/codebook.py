@@ -1,6 +1,7 @@
 """Beams steered by a uniform planar array."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class SteeredBeam:
 
 @dataclass(frozen=True)
 class WeightedBeam:
-    """A beam with a complex weight to each element: rows from the top, columns from the left, seen from behind."""
+    """A complex weight to each element: rows from the top, columns from the left as seen from behind."""
 
     weights: tuple[tuple[complex, ...], ...]
 
@@ -42,13 +43,16 @@ class Codebook:
         """(beams, N) gain = element * (exp(-s^2) * |array factor|^2 + 1 - exp(-s^2)), s the phase error."""
         right, down = _direction_cosines(tilt_deg, azimuth_deg)
         array_gain = np.empty((self.beam_count, len(right)))
+        across = cache(lambda aim, columns: _line_gain(self.column_spacing * (right - aim), columns))
+        along = cache(
+            lambda aim, rows: _line_gain(self.row_spacing * (down - aim), rows)
+        )  # a layer shares it
         for row, beam in zip(array_gain, self.beams, strict=True):
             if isinstance(beam, WeightedBeam):
                 row[:] = self._weighted_gain(beam, right, down - np.sin(np.radians(electrical_tilt_deg)))
                 continue
             aim_right, aim_down = _direction_cosines(beam.tilt_deg + electrical_tilt_deg, beam.azimuth_deg)
-            row[:] = _line_gain(self.column_spacing * (right - aim_right), beam.columns)
-            row *= _line_gain(self.row_spacing * (down - aim_down), beam.rows)
+            row[:] = across(float(aim_right), beam.columns) * along(float(aim_down), beam.rows)
         coherent = np.exp(-(np.radians(self.phase_error_deg) ** 2))
         element_gain = tr38901_gain(tilt_deg, azimuth_deg) if self.element == "tr38901" else 1.0
         return element_gain * (coherent * array_gain + 1 - coherent)

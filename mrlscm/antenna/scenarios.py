@@ -74,7 +74,7 @@ def _codebook(horizontal_deg: float, vertical_deg: float) -> Codebook:
 
 
 def _fan(width_deg: float, beams: int, most_elements: int, spacing: float) -> tuple[list[float], int]:
-    """Directions [deg] of equal beams whose outer half-power edges span the width, and the elements of each."""
+    """Directions [deg] of equal beams whose outer half-power edges span the width, and their elements."""
     edge = math.sin(math.radians(width_deg / 2))
     elements = min(most_elements, max(1, round(_HALF_POWER_WIDTH * beams / (2 * edge * spacing))))
     outermost = max(0.0, edge - _HALF_POWER_WIDTH / (2 * elements * spacing)) * (beams > 1)

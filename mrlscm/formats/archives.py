@@ -76,7 +76,7 @@ class Member:
 
 def members(stream: IO[bytes], name: str, settings: InputSettings) -> Iterator[Member]:
     """Every file within a seekable stream, or the stream itself if it is no archive."""
-    allowance = _Allowance(name, stream.seek(0, io.SEEK_END), settings.max_unpacked_gb)
+    allowance = _Allowance(stream, name, settings.max_unpacked_gb)
     stream.seek(0)
     head = _read_head(stream)
     stream.seek(0)
@@ -96,20 +96,31 @@ def is_litter(path: str) -> bool:
 
 
 class _Allowance:
-    """How much more one file may unpack to."""
+    """How much one file may unpack to. The ratio is to what has been read of it, to stop a bomb early."""
 
-    def __init__(self, name: str, packed_bytes: int, max_unpacked_gb: float) -> None:
-        by_ratio = FREE_EXPANSION_BYTES + MAX_EXPANSION * packed_bytes
-        self.left = min(by_ratio, max_unpacked_gb * 1e9)
-        self.refusal = f"{name}: it unpacks to more than " + (
-            f"{MAX_EXPANSION} times its size, the limit. If it is genuine, unpack it first."
-            if self.left == by_ratio
-            else f"the limit of {max_unpacked_gb:g} GB. Split it, or raise input.max_unpacked_gb."
-        )
+    def __init__(self, packed: IO[bytes], name: str, max_unpacked_gb: float) -> None:
+        self.packed, self.name, self.max_unpacked_gb = packed, name, max_unpacked_gb
+        self.read_bytes = self.unpacked_bytes = 0
 
-    def require(self, size: int) -> None:
-        if size > self.left:
-            raise InputError(self.refusal)
+    def require(self, size: int, packed_bytes: int = 0) -> None:
+        """Refuse the file if it may not unpack to `size` more."""
+        self.read_bytes = max(self.read_bytes, self.packed.tell())
+        if self.unpacked_bytes + size > self.max_unpacked_gb * 1e9:
+            raise InputError(
+                f"{self.name}: it unpacks to more than the limit of {self.max_unpacked_gb:g} GB. "
+                "Split it, or raise input.max_unpacked_gb."
+            )
+        if self.unpacked_bytes + size > FREE_EXPANSION_BYTES + MAX_EXPANSION * (
+            self.read_bytes + packed_bytes
+        ):
+            raise InputError(
+                f"{self.name}: it unpacks to more than the limit of {MAX_EXPANSION} times its size. "
+                "If it is genuine, unpack it first."
+            )
+
+    def spend(self, size: int) -> None:
+        self.require(size)
+        self.unpacked_bytes += size
 
 
 class _Unpacked(io.RawIOBase):
@@ -128,8 +139,7 @@ class _Unpacked(io.RawIOBase):
         else:
             with _damage_named(self.name):
                 data = self.source.read(len(buffer))
-            self.allowance.require(len(data) * self.is_counted)
-            self.allowance.left -= len(data) * self.is_counted
+            self.allowance.spend(len(data) * self.is_counted)
         buffer[: len(data)] = data
         return len(data)
 
@@ -164,7 +174,7 @@ def _unpack(member: Member, allowance: _Allowance) -> Iterator[Member]:
         yield member
     elif member.depth >= MAX_NESTING:
         raise InputError(
-            f"{member.name}: archives are nested deeper than the limit of {MAX_NESTING}. Unpack the outer ones."
+            f"{member.name}: archives are nested deeper than the limit of {MAX_NESTING}. Unpack some first."
         )
     elif member.head.startswith(b"PK"):
         yield from _zip_members(member, allowance)
@@ -193,7 +203,7 @@ def _zip_members(member: Member, allowance: _Allowance) -> Iterator[Member]:
         allowance.require(sum(entry.file_size for entry in entries))
         if any(entry.flag_bits & 1 for entry in entries):
             raise InputError(f"{member.name}: the archive has a password. Pack it without one.")
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        if {"xl/workbook.xml", "xl/workbook.bin", "mimetype"} & set(archive.namelist()):
             yield replace(member, stream=stream, is_workbook=True)
             return
         for entry in entries:
@@ -212,7 +222,7 @@ def _tar_members(member: Member, allowance: _Allowance) -> Iterator[Member]:
         if entry is None:
             break
         archive.members.clear()  # type: ignore[attr-defined]
-        allowance.require(entry.size)
+        allowance.require(entry.size, packed_bytes=0 if entry.issparse() else entry.size)
         if entry.isfile() and (content := archive.extractfile(entry)):
             path = entry.name.encode(errors="replace").decode().removeprefix("./")
             yield from _enter(member, path, content, allowance, is_counted=entry.issparse())

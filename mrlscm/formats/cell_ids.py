@@ -15,9 +15,12 @@ _WHOLE = re.compile(rf"{_NETWORK}(\d{{1,11}}|0x[0-9a-f]{{1,9}})", re.ASCII)
 
 
 def cell_key(cell_id: str, gnb_id_bits: int = 24) -> str:
-    """ "12600100-1" for 12600100_1, 460-00-12600100-1 and the NCI 51610009601; other ids in lower case."""
+    """The same text, 12600100-1, for 12600100_1, 460-00-12600100-1 and the NCI 51610009601.
+
+    Any other id is its own key, but for case, spacing and a number's leading zeros.
+    """
     parts = _split(cell_id, gnb_id_bits)
-    return f"{parts[0]}-{parts[1]}" if parts else _fold(cell_id)
+    return f"{parts[0]}-{parts[1]}" if parts else re.sub(r"^0+(?=[0-9]+$)", "", _fold(cell_id))
 
 
 def station_of(cell_id: str, gnb_id_bits: int = 24) -> str | None:

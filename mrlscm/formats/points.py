@@ -5,16 +5,11 @@ import pyarrow as pa
 
 from mrlscm.formats.tables.coordinates import read_position
 from mrlscm.formats.tables.fields import Fields
-from mrlscm.formats.tables.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column
+from mrlscm.formats.tables.headers import require_columns
 from mrlscm.formats.tables.identities import read_cell_ids
 from mrlscm.formats.tables.whole import whole_tables
+from mrlscm.formats.vocabulary import point_vocabulary
 from mrlscm.settings.input import InputSettings
-
-_ALIASES = index_aliases(SHARED_ALIASES)
-
-
-def point_vocabulary(settings: InputSettings) -> Vocabulary:
-    return Vocabulary(_ALIASES.get, settings)
 
 
 def read_points(data: bytes, name: str, settings: InputSettings) -> pa.Table:
@@ -22,9 +17,7 @@ def read_points(data: bytes, name: str, settings: InputSettings) -> pa.Table:
     vocabulary, parts = point_vocabulary(settings), []
     for table in whole_tables(data, name, vocabulary):
         columns = vocabulary.columns(table)
-        for needed in ("latitude", "longitude"):
-            if needed not in columns:
-                raise missing_column(table, needed)
+        require_columns(table, columns, "latitude", "longitude")
         fields = Fields(table, table.sample, settings)
         position = (columns["latitude"], columns["longitude"])
         latitude, longitude = read_position(

@@ -12,7 +12,7 @@ _LEAST_FIXES = 3
 def why_misplaced(
     latitude: float, longitude: float, gps_latitude: np.ndarray, gps_longitude: np.ndarray
 ) -> str | None:
-    """What is wrong with a site's position, given (N,) fixes of the reports it served (NaN: none), or None."""
+    """What is wrong with a site's position, if anything, by its (N,) reports' fixes (NaN: no fix)."""
     has_fix = np.isfinite(gps_latitude + gps_longitude)
     if has_fix.sum() < _LEAST_FIXES or not np.isfinite(latitude + longitude):
         return None

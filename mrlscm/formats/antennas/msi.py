@@ -79,14 +79,14 @@ def _cut(
     has_gap = np.diff(around_deg, append=around_deg[0] + 360).max() > _WIDEST_GAP_DEG
     if has_gap or (re.fullmatch("[0-9]{1,6}", count) and len(angles_deg) < int(count)):
         raise InputError(
-            f"{name}, line {line}: the {key} cut has {len(angles_deg)} of {count or 360} points, or does not go "
-            "all the way round. Copy the whole file again."
+            f"{name}, line {line}: the {key} cut has {len(angles_deg)} of {count or 360} points, "
+            "or does not go all the way round. Copy the whole file again."
         )
     if attenuation_db.max() <= 0:  # some tools write gain relative to the peak
         attenuation_db = -attenuation_db
     if attenuation_db.min() < -0.5:
         raise InputError(
-            f"{name}, line {line}: the {key} cut has both signs. Write it as attenuation, in positive dB below GAIN."
+            f"{name}, line {line}: the {key} cut has both signs. Write it in positive dB below GAIN."
         )
     return np.interp(WHOLE_DEGREES, angles_deg, attenuation_db, period=360)
 

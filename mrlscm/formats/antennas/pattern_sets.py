@@ -17,9 +17,9 @@ from mrlscm.formats.limits import MAX_BEAMS
 
 _EXTENSION = re.compile(r"[-_. ]?(3drp)?\.(json|msi|pln|txt|ant)$", re.IGNORECASE)
 _MARKED = re.compile(
-    r"(.*?)[-_. ]*(?:ssb[-_ ]?beam|ssb|beam|波束|(?<![a-z0-9])b)[-_ ]?([0-9]{1,3})", re.IGNORECASE
+    r"(.*?)[-_. ]*(?:ssb[-_ ]?beam|ssb|beam|波束)[-_ ]?([0-9]{1,3})([-_. ].*)?", re.IGNORECASE
 )
-_NUMBERED = re.compile(r"(?:(.*)[-_. ])?([0-9]{1,2})")
+_NUMBERED = re.compile(r"(?:(.*)[-_. ])?[bB]?([0-9]{1,2})")
 _TILT_TOLERANCE_DEG = 2.0
 
 Groups = dict[tuple[PurePosixPath, str], list[tuple[int, str]]]  # (folder, prefix) -> [(beam number, path)]
@@ -52,7 +52,7 @@ def _groups(files: Mapping[str, PatternFile]) -> Groups:
         folder, stem = _folder_and_stem(path)
         own_number = re.search(r"([0-9]{1,3})$", file.beam_id or "")
         if marked := _MARKED.fullmatch(stem):
-            groups.setdefault((folder, marked[1]), []).append((int(marked[2]), path))
+            groups.setdefault((folder, marked[1] + (marked[3] or "")), []).append((int(marked[2]), path))
         elif numbered := _NUMBERED.fullmatch(stem):
             unmarked.setdefault((folder, numbered[1] or ""), []).append((int(numbered[2]), path))
         elif own_number and folder.name:
@@ -81,10 +81,10 @@ def _is_whole_set(beams: list[tuple[int, str]]) -> bool:
 def _in_order(beams: list[tuple[int, str]]) -> list[str]:
     numbers, paths = zip(*sorted(beams), strict=True)
     lacks_beam_0 = numbers[0] == 1 and len(beams) in (3, 7, 63)
-    if len(beams) > MAX_BEAMS or lacks_beam_0 or (len(beams) > 1 and not _is_whole_set(beams)):
+    if len(beams) > MAX_BEAMS or lacks_beam_0 or not _is_whole_set(beams):
         raise InputError(
-            f"{paths[0]}: its codebook has files for beams {', '.join(map(str, numbers))}. Give one file to each "
-            f"beam, up to {MAX_BEAMS}, numbered from 0 without gaps."
+            f"{paths[0]}: its codebook has files for beams {', '.join(map(str, numbers))}. "
+            f"Give one file to each beam, up to {MAX_BEAMS}, numbered from 0 without gaps."
         )
     return list(paths)
 

@@ -7,11 +7,12 @@ import pyarrow as pa
 
 from mrlscm.errors import InputError
 from mrlscm.formats import schema
-from mrlscm.formats.cells.columns import sheet_columns, sheet_vocabulary
+from mrlscm.formats.cells.columns import sheet_columns
 from mrlscm.formats.cells.rows import read_sheet_rows
 from mrlscm.formats.tables.fields import Fields
 from mrlscm.formats.tables.table import Table
 from mrlscm.formats.tables.whole import whole_tables
+from mrlscm.formats.vocabulary import sheet_vocabulary
 from mrlscm.settings.input import InputSettings
 
 _NOT_SETTINGS = ("cell_id", "cell_key", "valid_from", "indoor")
@@ -42,12 +43,13 @@ def sheet_tables(
 ) -> Iterator[tuple[Table, dict[str, int]]]:
     """Each table of the file with its columns by name."""
     vocabulary = sheet_vocabulary(settings)
-    for table in whole_tables(data, name, vocabulary):
+    tables = list(whole_tables(data, name, vocabulary))
+    for table in [table for table in tables if "cell_id" in vocabulary.columns(table)] or tables:
         columns = sheet_columns(table, vocabulary, is_plan)
         if len(table.sample) and not set(columns) - {*_NOT_SETTINGS, "station"}:
             raise table.refusal(
-                f"no column gives a cell's setting; the header has {', '.join(table.header)[:300]}. Add one, such "
-                "as electrical_tilt_deg, or name it with input.columns."
+                f"no column gives a cell's setting; the header has {', '.join(table.header)[:300]}. "
+                "Add one, such as electrical_tilt_deg, or name it with input.columns."
             )
         yield table, columns
 
@@ -66,8 +68,8 @@ def _distinct_rows(data: bytes, name: str, settings: InputSettings, is_plan: boo
             if first is not row and (key := _absorb(first, row)):
                 where = f"line {first_line}" + ("" if first_table is table else f" of {first_table.name}")
                 raise table.refusal(
-                    f"cell {row['cell_id']} has {key} {row[key]} here but {first[key]} in {where}. Keep one row, "
-                    "give each its own valid_from, or add the gNB id if these are different cells.",
+                    f"cell {row['cell_id']} has {key} {row[key]} here but {first[key]} in {where}. Keep one "
+                    "row, give each its own valid_from, or add the gNB id if these are different cells.",
                     line,
                 )
     distinct = [row for row, _, _ in seen.values()]

@@ -1,7 +1,6 @@
 """A sheet's columns as the settings of cells."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +17,7 @@ from mrlscm.formats.tables.times import NO_TIME
 
 VENDOR_DEFAULT = 255
 _TILT = Quantity(-45, 90, DEGREES)
+_STEERED_TILT = Quantity(-30, 30, DEGREES)
 _TILT_TOLERANCE_DEG = 0.11
 _WIDTH = Quantity(1, 360, DEGREES, sentinels=(0, *SENTINELS))
 _FEET = ("ft", "feet", "英尺")
@@ -28,6 +28,8 @@ _SCALED = re.compile(r"[(\[（]\s*0[.,]0*1")
 def read_sheet_rows(fields: Fields, columns: dict[str, int], is_plan: bool) -> pa.Table:
     """schema.CELLS with a row to each of the sheet's. The first fault is raised."""
     _refuse_foreign_units(fields, columns)
+    if is_plan:  # which people type, so 999 is a slip and not a gap
+        fields.only_sentinels = (VENDOR_DEFAULT,)
     ids, _ = read_cell_ids(fields, columns)
     fields.fault(ids.is_null().to_numpy(zero_copy_only=False), "the cell id is missing")
     position = (columns.get("latitude"), columns.get("longitude"))
@@ -99,14 +101,23 @@ def _tilts_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> tuple[
     """Mechanical tilt, and all that steers the beams: electrical plus digital, or total less mechanical."""
     mechanical = fields.number(columns.get("mechanical_tilt_deg"), _TILT)
     total = fields.number(columns.get("total_tilt"), _TILT)
-    parts, is_default = [], np.zeros(len(total), bool)
-    for column in (columns.get("electrical_tilt_deg"), columns.get("digital_tilt")):
-        parts.append(fields.number(column, _TILT))
-        is_default |= fields.number(column, replace(_TILT, high=VENDOR_DEFAULT)) == VENDOR_DEFAULT
+    parts, is_default = np.empty((3, len(total))), np.zeros(len(total), bool)
+    for part, name in zip(parts, ("electrical_tilt_deg", "preset_tilt", "digital_tilt"), strict=True):
+        is_default |= fields.number(columns.get(name), Quantity(units=DEGREES)) == VENDOR_DEFAULT
+        part[:] = fields.number(columns.get(name), _STEERED_TILT)
+    is_unclear = (np.nan_to_num(parts[:2]) != 0).all(axis=0) & (parts[0] != parts[1]) & np.isnan(total)
+    reason = (
+        "may or may not be within the electrical tilt; add a total tilt, or name the column in input.columns "
+        "as digital_tilt to add it, or as ignore"
+    )
+    fields.fault(is_unclear, reason, columns.get("preset_tilt"))
+    parts[1, (parts[0] == parts[1]) & np.isnan(total)] = 0  # one tilt under two names
     steered = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
     mechanical = np.where(np.isnan(mechanical), total - steered, mechanical)
     of_total = total - np.nan_to_num(mechanical)
-    agrees = (np.abs(of_total - np.array([steered, *parts])) < _TILT_TOLERANCE_DEG).any(axis=0)
+    agrees = (np.abs(of_total - np.array([steered, *parts, *(steered - parts)])) < _TILT_TOLERANCE_DEG).any(
+        axis=0
+    )
     reason = "is not the sum of the other tilts; if the column is stale, ignore it with input.columns"
     fields.fault(~np.isnan(total + steered) & ~agrees & ~is_default, reason, columns.get("total_tilt"))
     if is_plan:

@@ -11,13 +11,11 @@ from mrlscm.errors import InputError
 from mrlscm.formats import archives
 from mrlscm.formats.antennas import is_json, msi
 from mrlscm.formats.archives import Member
-from mrlscm.formats.cells.columns import sheet_vocabulary
 from mrlscm.formats.reports import mro
-from mrlscm.formats.reports.layout import report_vocabulary
 from mrlscm.formats.tables import delimited, parquet, workbook
-from mrlscm.formats.tables.headers import Vocabulary
 from mrlscm.formats.tables.table import UnknownTable
 from mrlscm.formats.text import decode
+from mrlscm.formats.vocabulary import any_vocabulary, report_vocabulary, sheet_vocabulary
 from mrlscm.settings.input import InputSettings
 
 _MEMBERS_TRIED = 20
@@ -90,7 +88,7 @@ def _within(path: Path) -> Iterator[Path]:
 
 def _member_kind(member: Member, settings: InputSettings) -> Kind:
     of_reports, of_sheets = report_vocabulary(settings), sheet_vocabulary(settings)
-    either = Vocabulary(lambda header: of_reports.lookup(header) or of_sheets.lookup(header), settings)
+    either = any_vocabulary(settings)
     if member.is_workbook:
         header = next(workbook.open_tabs(member, either.recognise)).header
     elif member.head.startswith(b"PAR1"):

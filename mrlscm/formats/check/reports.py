@@ -20,7 +20,8 @@ from mrlscm.formats.reports.batch import Reading
 from mrlscm.formats.site_check import why_misplaced
 
 QUICK_ROWS = 150_000
-_ROWS_PER_MRO_OBJECT = 5  # in reading time
+_ROW_COSTS = {"MRO": 8, "xlsx": 50}  # time to read a row, in rows of CSV
+_BATCH_COST = 1000
 _FIXES_PER_CELL = 200
 _MOST_REASONS, _EXAMPLES = 12, 3
 _ROW_COLUMNS = ["cell_id", "call_id", "time", "latitude", "longitude", "pci", "carrier", "rsrp_dbm"]
@@ -73,13 +74,14 @@ class _Tally:
 
 def check_reports(path: Path, context: Context) -> Findings:
     tally, findings = _Tally(), Findings(str(path), "reports")
-    most_rows = None if context.is_thorough else QUICK_ROWS
+    most_rows, cost = None if context.is_thorough else QUICK_ROWS, 0
     for batch in _batches(path, context, most_rows):
         tally.add(batch)
         if context.rows:
             _write_rows(batch.reports, context.rows)
-        is_mro = any(reading.form.startswith("MRO") for reading in tally.readings)
-        if most_rows and tally.counts["read"] * (_ROWS_PER_MRO_OBJECT if is_mro else 1) >= most_rows:
+        form = re.split("[ ,]", batch.reading.form)[0] if batch.reading else ""
+        cost += batch.rows_read * _ROW_COSTS.get(form, 1) + _BATCH_COST * (form == "MRO")
+        if most_rows and cost >= most_rows:
             findings.add(
                 "partly read", "these figures are of the file's start only; --all reads it to the end"
             )
@@ -121,7 +123,7 @@ def _add_figures(findings: Findings, tally: _Tally) -> None:
     counts, reports = tally.counts, tally.counts["reports"]
     rejected = counts["read"] - counts["taken"]
     findings.add("rows", f"{counts['read']:,} read = {counts['taken']:,} taken + {rejected:,} rejected")
-    findings.add("skipped", ", ".join(f"{count:,} {kind}" for kind, count in tally.skips.items()))
+    findings.add("skipped", ", ".join(f"{kind}: {count:,}" for kind, count in tally.skips.items()))
     if reports:
         findings.add(
             "reports",
@@ -134,8 +136,8 @@ def _add_figures(findings: Findings, tally: _Tally) -> None:
         findings.add(
             "heard",
             "serving RSRP {:.1f} to {:.1f} dBm; ".format(*tally.extremes["rsrp"])
-            + f"{counts['beams'] / reports:.1f} serving beams and {counts['neighbours'] / reports:.1f} neighbours "
-            "to a report",
+            + f"{counts['beams'] / reports:.1f} serving beams and "
+            f"{counts['neighbours'] / reports:.1f} neighbours to a report",
         )
         given = {
             "call id": "call_id",

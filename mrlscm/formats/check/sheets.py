@@ -30,8 +30,8 @@ def check_sheet(path: Path, context: Context) -> Findings:
     findings = _headers(path, "cell sheet", settings, is_plan=False)
     findings.add(
         "units",
-        f"positions are in {settings.sheet_coordinates}, heights in metres, angles in degrees with tilt positive "
-        f"down; times without a zone are in {settings.time_zone}",
+        f"positions are in {settings.sheet_coordinates}, heights in metres, angles in degrees with tilt "
+        f"positive down; times without a zone are in {settings.time_zone}",
     )
     ids = cells["cell_id"].unique().to_pylist()
     findings.add("cells", f"{len(ids):,} in {len(cells):,} rows: {listed(ids)}")

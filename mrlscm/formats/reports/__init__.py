@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO
 
 import pyarrow as pa
@@ -12,16 +12,18 @@ from mrlscm.formats.archives import Member
 from mrlscm.formats.reports import mro
 from mrlscm.formats.reports.batch import Batch
 from mrlscm.formats.reports.columnar import arrow_reports, parquet_reports
-from mrlscm.formats.reports.layout import report_vocabulary
 from mrlscm.formats.reports.tabular import table_reports
 from mrlscm.formats.tables import delimited, workbook
 from mrlscm.formats.tables.table import UnknownTable
+from mrlscm.formats.vocabulary import report_vocabulary
 from mrlscm.settings.input import InputSettings
 
-__all__ = ["Batch", "arrow_reports", "read_reports", "reports_from_arrow"]
+__all__ = ["Batch", "arrow_reports", "read_reports", "reports_from_arrow", "rows_stand_alone"]
 
 _OTHER_KIND = re.compile(r"(?:^|[-_])(MR[ES])[-_][^/]*$", re.IGNORECASE)
 _DATA_NAME = re.compile(r"\.(csv|tsv|xml|xlsx?|parquet|7z|rar|zst)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_DOCUMENT_NAME = re.compile(r"\.(docx?|pptx?|pdf|png|jpe?g|html?|md)($|/)", re.IGNORECASE)
+_LEAST_HEADERS = 3  # time, cell and RSRP
 
 
 def read_reports(
@@ -49,7 +51,7 @@ def read_reports(
         try:
             yield from _member_reports(member, settings, byte_range, most_rows)
         except UnknownTable:
-            if not member.path or (member.head and _DATA_NAME.search(member.path)):
+            if not member.path or (member.head and _DATA_NAME.search(member.path) and _form(member) != "xml"):
                 raise
             yield Batch(skips={"other files": 1})
 
@@ -69,6 +71,14 @@ def reports_from_arrow(table: pa.Table, name: str, settings: InputSettings, firs
     )
 
 
+def rows_stand_alone(header: Sequence[str], settings: InputSettings) -> bool:
+    """Whether every row under this header is a whole report, so that tasks may share the rows out."""
+    vocabulary = report_vocabulary(settings)
+    names = {meaning[0] for name in header if (meaning := vocabulary.meaning(name))}
+    may_continue = "cell_id" not in names or names & {"beam", "serving", "N_PCI"}
+    return "neighbours" in header or not (may_continue or ("pci" in names and "N1_PCI" not in names))
+
+
 def _form(member: Member) -> str:
     if member.is_workbook:
         return "xlsx"
@@ -78,7 +88,7 @@ def _form(member: Member) -> str:
 
 
 def _kind_to_skip(member: Member) -> str | None:
-    if archives.is_litter(member.path):
+    if archives.is_litter(member.path) or _DOCUMENT_NAME.search(member.path):
         return "other files"
     other = _OTHER_KIND.search((member.path or member.file).replace("\\", "/").rpartition("/")[2])
     return f"{other[1].upper()} files" if other and _form(member) == "xml" else None
@@ -87,7 +97,13 @@ def _kind_to_skip(member: Member) -> str | None:
 def _member_reports(
     member: Member, settings: InputSettings, byte_range: tuple[int, int] | None, most_rows: int | None
 ) -> Iterator[Batch]:
-    recognise, form = report_vocabulary(settings).recognise, _form(member)
+    vocabulary, form = report_vocabulary(settings), _form(member)
+    may_be_a_note = bool(member.path) and not _DATA_NAME.search(member.path)
+
+    def recognise(fields: Sequence[str]) -> int:
+        known = vocabulary.recognise(fields)
+        return 0 if may_be_a_note and known < _LEAST_HEADERS else known
+
     if form == "xml":
         yield from mro.mro_reports(member, settings)
     elif form == "parquet":

@@ -58,7 +58,7 @@ def least_beams(layout: Layout) -> int:
 
 
 def merged(heard: Heard) -> Heard:
-    """One entry to a report and cell, in order of first mention. Of a beam heard twice, the stronger value."""
+    """One entry to a report and cell, in order of mention. Of a beam heard twice, the stronger value."""
     keys = [
         heard.report,
         heard.is_serving,
@@ -127,7 +127,15 @@ def join_rows(
     rows: pa.Table, report: np.ndarray, layout: Layout, gnb_id_bits: int
 ) -> tuple[pa.Table, np.ndarray]:
     """The reports that have just one serving cell, and (R,) how many serving cells each has."""
-    heard = merged(heard_in(rows, report, layout))
+    heard = heard_in(rows, report, layout)
+    for identity in (heard.pci, heard.carrier):  # some of a report's rows may leave the serving cell's out
+        stated = np.full(len(rows), np.nan)
+        np.fmax.at(stated, heard.report[heard.is_serving], identity[heard.is_serving])
+        is_blank = (
+            heard.is_serving & np.isnan(identity) & (identity is heard.carrier or layout.marks_neighbours)
+        )
+        identity[is_blank] = stated[heard.report[is_blank]]
+    heard = merged(heard)
     heads = heads_of(rows, report)
     serving_cells = np.bincount(heard.report[heard.is_serving], minlength=len(heads))
     is_whole = serving_cells == 1

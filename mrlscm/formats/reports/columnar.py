@@ -1,6 +1,7 @@
 """Reports from Parquet and other Arrow tables: flat like a CSV, or nested like the lake's `reports`."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -35,6 +36,9 @@ def arrow_reports(
     if not any(_is_list(column.type) for column in schema if column.name in ("rsrp_dbm", "neighbours")):
         yield from table_reports(flat_table(name, schema.names, blocks), member, settings)
         return
+    settings = replace(
+        settings, first_beam="0", arrival_azimuth="clockwise", report_coordinates="wgs84", rsrp_scale="dbm"
+    )
     for rows in blocks:  # each has its own count of beams and neighbours, and so its own header
         columns = _unnest(dict(zip(schema.names, rows.columns, strict=True)), name)
         flat = Rows(list(columns.values()), rows.lines)

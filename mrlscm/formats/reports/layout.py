@@ -7,43 +7,10 @@ import numpy as np
 
 from mrlscm.formats.limits import MAX_BEAMS
 from mrlscm.formats.tables.fields import SENTINELS, Fields, Quantity
-from mrlscm.formats.tables.headers import SHARED_ALIASES, Vocabulary, index_aliases, missing_column, normalise
-from mrlscm.formats.tables.table import Table
+from mrlscm.formats.tables.headers import missing_column, normalise, require_columns
+from mrlscm.formats.tables.table import Table, printable
+from mrlscm.formats.vocabulary import report_vocabulary
 from mrlscm.settings.input import InputSettings
-
-_GENERAL = index_aliases(
-    SHARED_ALIASES
-    | {
-        "time": "time timestamp datetime ReportTime MRTime MeasurementTime SampleTime EventTime LocalTime "
-        "TimeUTC UTCTime ts 时间 时间戳 采样时间 上报时间 测量时间 采集时间",
-        "date": "date day 日期",
-        "call_id": "call_id call RANUENGAPID MmeUeS1apId UEID UE SessionID TraceID DeviceID 呼叫ID 呼叫标识 "
-        "通话ID 会话ID 用户标识",
-        "timing_advance_m": "timing_advance_m TA_m",
-        "timing_advance": "NRScTadv LteScTadv timing_advance TA Tadv 时间提前量",
-        "arrival_azimuth_deg": "arrival_azimuth_deg arrival_azimuth HAOA NRScHAOA AOA AoA_deg 水平到达角 到达角",
-        "latitude_sign": "LatitudeSign",
-        "serving": "serving is_serving role CellRole CellType 是否服务小区",
-    }
-)
-_OF_A_CELL = index_aliases(
-    {
-        "pci": "pci PhysicalCellID PhysCellID NRPCI 物理小区识别码 物理小区标识 物理小区ID",
-        "carrier": "carrier SSBARFCN NRARFCN ARFCN EARFCN DLEARFCN channel SSB频点 频点",
-        "beam": "beam SSBIdx SSBIndex SSBIndexId SSBeamId SSBID SSBBeamID SSBBeamIndex BeamID BeamIndex BeamIdx "
-        "SSB BestBeam BestSSB 波束 波束号 波束ID 波束索引 SSB索引",
-        "rsrp": "rsrp_dbm SSRSRP SSRSRP_dbm SSBRSRP SSSRSRP rsrp NRRSRP LTERSRP BeamRSRP 电平 参考信号接收功率",
-    }
-)
-_BEAM = re.compile(
-    r"(?:ss|ssb)?(?:rsrp)?(?:ssbbeam|ssb|beam|波束|rsrp(?:dbm)?)(\d{1,3})(?:ss)?(?:rsrp)?(?:dbm)?", re.ASCII
-)
-_SERVING = re.compile(
-    r"(?:nr|lte)?(?:servingcell|serving|scell|sc|服务小区|主小区|主服务小区)(.+)|(?:nr|lte)(.+)"
-)
-_NEIGHBOUR_WORD = r"(?:nr|lte)?(?:neighbou?r(?:cell)?|ncell|nbr|nb|nc|n|邻区|邻小区)"
-_NEIGHBOUR = re.compile(rf"{_NEIGHBOUR_WORD}(\d{{0,3}})(.+)", re.ASCII)
-_NUMBER_LAST = re.compile(r"(pci|e?arfcn|(?:ss)?rsrp|(?:ss)?beamid)(\d{1,3})", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -71,6 +38,7 @@ class Layout:
     first_beam: int = 0
     is_lte: bool = False
     is_mro: bool = False
+    repeats_reports: bool = False  # rows were seen to share a time, cell and call, and tell of other beams
 
     @property
     def is_scanner(self) -> bool:
@@ -78,32 +46,45 @@ class Layout:
 
     @property
     def is_row_per_report(self) -> bool:
-        may_continue = self.serving.beam is not None and not any(name[:2] == "N1" for name in self.columns)
+        may_continue = self.repeats_reports or (self.serving.beam is not None and not self.neighbours)
         return not (self.is_scanner or may_continue or {"serving", "N_PCI"} & set(self.columns))
 
+    @property
+    def marks_neighbours(self) -> bool:
+        return bool(self.neighbours) or "serving" in self.columns
 
-def report_vocabulary(settings: InputSettings) -> Vocabulary:
-    return Vocabulary(_lookup, settings)
+    def beam_column(self, slot: Slot) -> int | None:
+        """The column with the index of a slot's one RSRP. With a row to each beam, all slots share one."""
+        is_shared = slot.beam is None and self.repeats_reports and "N_PCI" not in self.columns
+        return self.serving.beam if is_shared else slot.beam
+
+    def lacks_beam(self, slot: Slot) -> bool:
+        """Whether a neighbour's RSRP is of no stated beam, and so cannot stand beside the serving cell's."""
+        has_beams = len(self.serving.beams) > 1 or self.serving.beam is not None
+        return has_beams and slot.rsrp is not None and self.beam_column(slot) is None
 
 
 def find_layout(table: Table, settings: InputSettings) -> Layout:
-    columns = report_vocabulary(settings).columns(table)
+    columns, sample = report_vocabulary(settings).columns(table), Fields(table, table.sample, settings)
     if "time" not in columns and "date" in columns:
         columns["time"] = columns.pop("date")
-    layout = arrange(table, columns, settings)
-    for name, is_there in (
-        ("time", "time" in columns),
-        ("rsrp", bool(layout.serving.rsrp_columns)),
-        ("cell_id", "cell_id" in columns or "pci" in columns),
+    if "pci" in columns and sample.ids(columns.get("cell_id")).null_count == len(table.sample) > len(
+        sample.faults
     ):
-        if not is_there:
-            raise missing_column(table, name)
-    if ("latitude" in columns) != ("longitude" in columns):
-        raise missing_column(table, "longitude" if "latitude" in columns else "latitude")
-    sample = Fields(table, table.sample, settings)
+        columns.pop("cell_id", None)  # a scanner that decoded no cell id
+    require_columns(table, columns, "time", "pci" if "pci" in columns else "cell_id")
+    layout = arrange(table, columns, settings)
+    if not layout.serving.rsrp_columns:
+        raise missing_column(table, "rsrp")
+    _refuse_unclear_numbers(sample, layout)
     scale = _scale(sample, layout) if settings.rsrp_scale == "auto" else settings.rsrp_scale
-    date_order = sample.date_order(columns["time"], columns.get("date"))
-    return replace(layout, scale=scale, date_order=date_order, is_lte=layout.is_lte or scale == "lte")
+    return replace(
+        layout,
+        scale=scale,
+        date_order=sample.date_order(columns["time"], columns.get("date")),
+        is_lte=layout.is_lte or scale == "lte",
+        repeats_reports=_repeats_reports(table, columns),
+    )
 
 
 def arrange(table: Table, columns: dict[str, int], settings: InputSettings) -> Layout:
@@ -122,26 +103,6 @@ def arrange(table: Table, columns: dict[str, int], settings: InputSettings) -> L
             raise missing_column(table, f"{prefix}PCI")
     is_lte = any(normalise(table.header[column]).startswith("lte") for column in serving.rsrp_columns)
     return Layout(columns, serving, tuple(neighbours), first_beam=first_beam, is_lte=is_lte)
-
-
-def _lookup(header: str) -> tuple[str, int] | None:
-    if meaning := _GENERAL.get(header) or _of_a_cell(header):
-        return meaning
-    if (serving := _SERVING.fullmatch(header)) and (meaning := _of_a_cell(serving[1] or serving[2])):
-        return meaning[0], meaning[1] + 100 * header.startswith("lte")
-    if neighbour := _NEIGHBOUR.fullmatch(header):
-        number, rest = neighbour.groups()
-        if not number and (last := _NUMBER_LAST.fullmatch(rest)):
-            rest, number = last.groups()
-        if meaning := _of_a_cell(rest):
-            name = f"N{number and int(number)}_{meaning[0].replace('pci', 'PCI')}"
-            return name, meaning[1] + 100 * header.startswith("lte")
-    return None
-
-
-def _of_a_cell(header: str) -> tuple[str, int] | None:
-    beam = _BEAM.fullmatch(header)
-    return (f"SSB{int(beam[1])}", 0) if beam else _OF_A_CELL.get(header)
 
 
 def _beam_numbers(parts: dict[str, int]) -> dict[int, int]:
@@ -174,20 +135,57 @@ def _slot(table: Table, parts: dict[str, int], first_beam: int) -> Slot:
     return Slot(parts.get("pci"), parts.get("carrier"), single.get("beam"), single.get("rsrp"), beams)
 
 
+def _refuse_unclear_numbers(sample: Fields, layout: Layout) -> None:
+    table = sample.table
+    numbered_pci = [header for header in table.header if re.fullmatch(r"pci\d+", normalise(header))]
+    if numbered_pci and any(
+        re.search(r"rsrp\d", normalise(table.header[c])) for c in layout.serving.beams.values()
+    ):
+        raise table.refusal(
+            f"beside {numbered_pci[0]}, a numbered RSRP may be a cell's and not a beam's. Name a neighbour's "
+            "columns N1_PCI, N1_RSRP and so on, in the file or with input.columns."
+        )
+    beams = sample.number(layout.serving.beam, Quantity())
+    if sample.settings.first_beam == "auto" and set(beams[beams >= 0]) == set(range(1, 9)):
+        raise table.refusal(
+            "the beams are numbered 1 to 8, so they may count from 1. Set input.first_beam to 1 or 0."
+        )
+
+
+def _repeats_reports(table: Table, columns: dict[str, int]) -> bool:
+    keys = [columns[name] for name in ("date", "time", "station", "cell_id", "call_id") if name in columns]
+    subjects = [columns[name] for name in ("pci", "beam") if name in columns]
+    if not subjects or "call_id" not in columns:
+        return False
+    has_call = table.sample.columns[columns["call_id"]].is_valid()
+    rows = list(
+        zip(
+            *(map(str, printable(table.sample.columns[c].filter(has_call))) for c in keys + subjects),
+            strict=True,
+        )
+    )
+    return len(set(rows)) > 1.1 * len({row[: len(keys)] for row in rows})
+
+
 def _scale(sample: Fields, layout: Layout) -> str:
     """dBm are negative and codes are not. Whose codes they are, only the headers can tell."""
-    columns = layout.serving.rsrp_columns
-    values = np.concatenate([sample.number(column, Quantity(units=("dbm",))) for column in columns])
-    values = values[np.isfinite(values) & ~np.isin(values, (0, *SENTINELS))]
-    if (values > 0).sum() <= len(values) / 2:
+    serving = _levels(sample, layout.serving)
+    if (serving > 0).sum() <= len(serving) / 2:
         return "dbm"
-    if layout.is_lte:
-        return "lte"
-    named = [*columns, *([] if layout.serving.beam is None else [layout.serving.beam])]
+    named = [*layout.serving.rsrp_columns, *([] if layout.serving.beam is None else [layout.serving.beam])]
     is_nr = any(re.search("ss|nr|beam|波束", normalise(sample.table.header[column])) for column in named)
-    if is_nr and (values == np.floor(values)).mean() > 0.5:
-        return "nr"
+    others = np.concatenate([[], *(_levels(sample, slot) for slot in layout.neighbours)])
+    lacks_minus = len(others) > 20 and np.median(others) > np.median(serving) + 3
+    if (is_nr or layout.is_lte) and (serving % 1 == 0).mean() > 0.5 and not lacks_minus:
+        return "lte" if layout.is_lte else "nr"
     raise sample.table.refusal(
-        f"RSRP is positive ({np.median(values):g}), so it is not in dBm, and the header does not tell whose "
-        "code it is. Set input.rsrp_scale to nr or lte, or write it in dBm."
+        f"RSRP is positive ({np.median(serving):g}), so it is a code, or dBm without the minus sign. "
+        "For codes, set input.rsrp_scale to nr or lte; else add the sign."
     )
+
+
+def _levels(sample: Fields, slot: Slot) -> np.ndarray:
+    values = np.concatenate(
+        [[], *(sample.number(column, Quantity(units=("dbm",))) for column in slot.rsrp_columns)]
+    )
+    return values[np.isfinite(values) & ~np.isin(values, (0, 127, *SENTINELS))]

@@ -15,7 +15,7 @@ from mrlscm.formats.tables.times import NO_TIME
 NR_RSRP_OFFSET_DB = -156.0  # TS 38.133 table 10.1.6.1-1: the top of the code's 1 dB bin
 LTE_TIMING_ADVANCE_STEP_M = 78.12
 _RSRP = {
-    "dbm": Quantity(-220, -20, ("dbm",), sentinels=(0, 127, *SENTINELS)),
+    "dbm": Quantity(-220, -20, ("dbm",), sentinels=(0, 127, -np.inf, *SENTINELS)),
     "nr": Quantity(1, 126, is_whole=True, sentinels=(0, 127, *SENTINELS)),
     "lte": Quantity(1, 97, is_whole=True, sentinels=(0, 127, *SENTINELS)),
 }
@@ -94,15 +94,13 @@ def _slot_values(fields: Fields, layout: Layout, number: int, slot: Slot) -> dic
     if number == 0 and not layout.is_mro and (layout.is_row_per_report or layout.is_scanner):
         fields.fault(~is_heard, "the row has no RSRP" + " of the serving cell" * (not layout.is_scanner))
     if not slot.beams:
-        first = layout.first_beam
-        beam = fields.number(slot.beam, Quantity(first, MAX_BEAMS - 1 + first, is_whole=True)) - first
-        if slot.beam is None:
-            # A neighbour's RSRP without an index cannot be set beside the serving cell's several beams.
-            has_beams = number > 0 and (bool(layout.serving.beams) or layout.serving.beam is not None)
-            beam[:] = np.nan if has_beams else 0
+        first, column = layout.first_beam, layout.beam_column(slot)
+        beam = fields.number(column, Quantity(first, MAX_BEAMS - 1 + first, is_whole=True)) - first
+        if column is None:
+            beam[:] = np.nan if layout.lacks_beam(slot) else 0
         elif number == 0:
             fields.fault(
-                is_heard & np.isnan(beam), f"{fields.table.header[slot.beam]} is missing beside an RSRP"
+                is_heard & np.isnan(beam), f"{fields.table.header[column]} is missing beside an RSRP"
             )
         values[f"beam {number}"] = beam
     return values | {f"pci {number}": pci, f"carrier {number}": carrier}

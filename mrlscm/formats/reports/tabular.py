@@ -13,7 +13,7 @@ from mrlscm.formats.reports.beam_rows import joined_reports
 from mrlscm.formats.reports.layout import Layout, find_layout
 from mrlscm.formats.reports.rows import NR_RSRP_OFFSET_DB, read_rows, timing_advance_step_m
 from mrlscm.formats.reports.time_order import TimeOrder
-from mrlscm.formats.tables.fields import Fields
+from mrlscm.formats.tables.fields import Fields, zone_of
 from mrlscm.formats.tables.table import Table
 from mrlscm.formats.tables.times import Stamps
 from mrlscm.settings.input import InputSettings
@@ -60,7 +60,7 @@ def describe(table: Table, layout: Layout, settings: InputSettings) -> Reading:
     offset_db = NR_RSRP_OFFSET_DB if layout.scale == "nr" else settings.lte_rsrp_offset_db
     notes = [
         "RSRP is in dBm" if layout.scale == "dbm" else f"RSRP is coded: dBm = value - {-offset_db:g}",
-        f"times without a zone are in {settings.time_zone}",
+        f"times without a zone are in {zone_of(table.header[layout.columns['time']], settings)}",
     ]
     if layout.date_order != "auto":
         notes.append(f"dates are {layout.date_order.replace('_', ' ')}")
@@ -69,6 +69,8 @@ def describe(table: Table, layout: Layout, settings: InputSettings) -> Reading:
     if (column := layout.columns.get("timing_advance")) is not None:
         step_m = timing_advance_step_m(layout, table.header[column], settings.timing_advance_step_m)
         notes.append(f"a step of timing advance is {step_m:g} m")
+    if any(map(layout.lacks_beam, layout.neighbours)):
+        notes.append("a neighbour's RSRP without a beam index is not used")
     if layout.is_scanner:
         notes.append("there is no cell id: a sweep is a report, and its strongest cell is taken as serving")
     columns = tuple((header, names.get(column, "")) for column, header in enumerate(table.header) if header)
@@ -77,6 +79,8 @@ def describe(table: Table, layout: Layout, settings: InputSettings) -> Reading:
 
 def _refuse_lost_seconds(sample: Fields, layout: Layout) -> None:
     """Excel saves times as it shows them, to the minute, which would fold a call's reports into one."""
+    if pa.types.is_timestamp(sample.rows.columns[layout.columns["time"]].type):
+        return
     texts = sample.time_texts(layout.columns["time"], layout.columns.get("date"))
     stamps = Stamps(texts[:200])
     if stamps.has_seconds.any() or not stamps.is_date.any():

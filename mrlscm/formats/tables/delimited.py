@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from mrlscm.errors import InputError
 from mrlscm.formats.archives import Member
-from mrlscm.formats.limits import MAX_COLUMNS
+from mrlscm.formats.limits import MAX_COLUMNS, MAX_WHOLE_FILE_FIELDS
 from mrlscm.formats.tables.table import (
     HEADER_LINES,
     Recogniser,
@@ -32,6 +32,7 @@ from mrlscm.settings.input import InputSettings
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_BYTES = 1 << 18
+_BLOCK_FIELDS = 1 << 21
 _CUT_OFF = "the file ends in the middle of this row; it was cut off, or is still being written"
 
 
@@ -63,10 +64,10 @@ def open_lines(member: Member, recognise: Recogniser, settings: InputSettings) -
 
     def read_blocks(byte_range: tuple[int, int] | None) -> Iterator[Rows]:
         for line, block in _within(chain([first], blocks), byte_range):
-            yield _parse(_clean(block, block_encoding), line, dialect)
+            yield from _parse_in_parts(_clean(block, block_encoding), line, dialect)
 
     form, is_splittable = dialect.describe(encoding), member.depth == 0 and not encoding.is_wide
-    sample = _parse(start, 1, dialect)
+    sample = next(_parse_in_parts(start, 1, dialect))
     return Table(
         member.name, form, dialect.header, dialect.header_line, sample, read_blocks, encoding, is_splittable
     )
@@ -78,13 +79,21 @@ def open_whole(data: bytes, name: str, recognise: Recogniser, settings: InputSet
     text = _clean(data, encoding).decode()
     lines = text.split("\n", HEADER_LINES)[:HEADER_LINES]
     dialect = _find_dialect(lines, name, recognise)
+    if text.count("\n") * len(dialect.header) > MAX_WHOLE_FILE_FIELDS:
+        raise InputError(
+            f"{name}: the table is over the limit of {MAX_WHOLE_FILE_FIELDS:,} fields. Split it."
+        )
     records = _records(text, dialect.separator, name)
-    header = (dialect.header_line, dialect.header)
+    header = dialect.header_line, dialect.header
     for record in records:
         if recognise(record[1]) >= recognise(dialect.header):  # the header itself may span lines
-            header = record  # type: ignore[assignment]
+            header = record
             break
-    table = table_from_records(name, dialect.describe(encoding), header, records)
+    body = list(records)
+    widths = [len(fields) for _, fields in body]
+    if len(body) > 2 and not text.endswith("\n") and 1 < widths[-1] < len(header[1]) <= min(widths[:-1]):
+        raise InputError(f"{name}, line {body[-1][0]}: {_CUT_OFF}. Copy it again, or complete the row.")
+    table = table_from_records(name, dialect.describe(encoding), header, iter(body))
     return replace(table, encoding=encoding)
 
 
@@ -102,7 +111,8 @@ def _records(text: str, separator: str, name: str) -> Iterator[tuple[int, list[s
                 return
             if fields and fields[-1].endswith("\n\0"):
                 raise csv.Error
-            yield line, fields
+            if fields:
+                yield line, fields
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(
@@ -164,6 +174,18 @@ def _within(blocks: Iterable[bytes], byte_range: tuple[int, int] | None) -> Iter
         offset, line = offset + len(block), line + count_lines(block)
 
 
+def _parse_in_parts(block: bytes, first_line: int, dialect: _Dialect) -> Iterator[Rows]:
+    """Short lines under a wide header take far more memory as rows than as text."""
+    most_lines = _BLOCK_FIELDS // len(dialect.header)
+    if block.count(b"\n") <= most_lines:
+        yield _parse(block, first_line, dialect)
+        return
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))[most_lines - 1 :: most_lines] + 1
+    for index, (start, stop) in enumerate(pairwise([0, *ends, len(block)])):
+        if index == 0 or block[start:stop].strip():
+            yield _parse(block[start:stop], first_line + index * most_lines, dialect)
+
+
 def _parse(block: bytes, first_line: int, dialect: _Dialect) -> Rows:
     if (above := dialect.header_line + 1 - first_line) > 0:
         block, first_line = b"".join(block.split(b"\n", above)[above:]), first_line + above
@@ -178,6 +200,9 @@ def _parse(block: bytes, first_line: int, dialect: _Dialect) -> Rows:
         others = np.setdiff1d(np.arange(count), regular)
         records = ((first_line + index, _split(texts[index], dialect.separator)) for index in others)
         rows = _merged(rows, rows_from_records(records, len(columns), dialect.is_ragged))
+        for row in rows.faults:
+            if texts[rows.lines[row] - first_line].count('"') % 2:
+                rows.faults[row] = "a quote is not closed, or a value holds a line break"
         if len(rows) - 1 in rows.faults and rows.lines[-1] == first_line + len(texts) - 1:
             rows.faults[len(rows) - 1] = _CUT_OFF
 

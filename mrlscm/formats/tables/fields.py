@@ -1,6 +1,7 @@
 """Raw columns as numbers, ids and times, noting for each row the first thing wrong with it."""
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,12 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mrlscm.formats.tables import spellings
-from mrlscm.formats.tables.table import Rows, Table
+from mrlscm.formats.tables.table import Rows, Table, printable
 from mrlscm.formats.tables.times import NO_TIME, Stamps, localise, zone_named
 from mrlscm.settings.input import InputSettings
 
-SENTINELS = (-2147483648, -32768, -99999, -9999, -999, -255, -1, 255, 999, 9999, 32767, 65535, 99999)
-SENTINELS += (2147483647, 4294967295)  # type: ignore[assignment]
+SENTINELS: tuple[float, ...] = (-1, -255, -999, -9999, -99999, -(2**15), -(2**31))
+SENTINELS += (255, 999, 9999, 99999, 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
 DEGREES = ("°", "degrees", "deg", "度")
 
 
@@ -36,12 +37,19 @@ PCI = Quantity(0, 1007, is_whole=True)
 CARRIER = Quantity(0, 3_279_165, is_whole=True)
 
 
+def zone_of(header: str, settings: InputSettings) -> str:
+    """The zone that a time column's header states, as "Time (UTC+8)" does, or else the setting."""
+    stated = re.search(r"(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)?", header.upper(), re.ASCII)
+    return (stated[1] or "UTC") if stated else settings.time_zone
+
+
 class Fields:
     """Reads columns of one block of rows. A column that the file lacks (None) is all absent."""
 
     def __init__(self, table: Table, rows: Rows, settings: InputSettings) -> None:
         self.table, self.rows, self.settings = table, rows, settings
         self.faults = dict(rows.faults)
+        self.only_sentinels: tuple[float, ...] | None = None  # in place of each quantity's own
 
     @property
     def is_sound(self) -> np.ndarray:
@@ -75,7 +83,9 @@ class Fields:
         is_outside = (values < quantity.low) | (values > quantity.high) | np.isinf(values)
         if is_outside.any():
             reason = f"is outside {quantity.low:.10g} to {quantity.high:.10g}"
-            self.fault(is_outside & ~np.isin(values, quantity.sentinels), reason, column)
+            is_bad = is_outside & ~np.isin(values, self.only_sentinels or quantity.sentinels)
+            self.fault(is_bad & np.isinf(values), "is not a finite number", column)
+            self.fault(is_bad, reason, column)
             values = np.where(is_outside, np.nan, values)
         if quantity.is_whole:
             self.fault(values > np.floor(values), "is not a whole number", column)
@@ -102,7 +112,8 @@ class Fields:
 
     def times(self, column: int, date_column: int | None, order: str) -> np.ndarray:
         """(N,) microseconds of Unix time, NO_TIME where absent or at fault."""
-        raw, zone = self.rows.columns[column], zone_named(self.settings.time_zone)
+        raw, zone_name = self.rows.columns[column], zone_of(self.table.header[column], self.settings)
+        zone = zone_named(zone_name)
         if pa.types.is_timestamp(raw.type):
             counts = raw.cast(pa.timestamp("us", raw.type.tz), safe=False).cast(pa.int64())
             time_us = counts.fill_null(NO_TIME).to_numpy()
@@ -119,15 +130,13 @@ class Fields:
         time_us = stamps.to_unix_us(order, zone)
         is_bad = time_us == NO_TIME
         is_bad[is_bad] = [not spellings.is_absent(text or "") for text in texts.filter(is_bad).to_pylist()]
-        reason = (
-            f"is no date and time that exists in {self.settings.time_zone}; write it as 2026-03-02 07:00:15"
-        )
+        reason = f"is no date and time that exists in {zone_name}; write it as 2026-03-02 07:00:15"
         self.fault(is_bad, reason, column)
         return time_us
 
     def date_order(self, column: int, date_column: int | None) -> str:
         """The setting, or else what these rows show."""
-        if self.settings.date_order != "auto":
+        if self.settings.date_order != "auto" or pa.types.is_timestamp(self.rows.columns[column].type):
             return self.settings.date_order
         return Stamps(self.time_texts(column, date_column)).evident_order()
 
@@ -146,12 +155,11 @@ class Fields:
             texts = (None if value is None else f"{value:.17g}" for value in raw.to_pylist())
             return pa.array(texts, pa.string())
         try:
-            texts = raw.cast(pa.string())
+            return raw.cast(pa.string())
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             raise self.table.refusal(
                 f"column {self.table.header[column]} holds {raw.type}. Store it as numbers or text."
             ) from None
-        return texts
 
     def _cast(self, column: int, quantity: Quantity) -> np.ndarray | None:
         """The quick way, for a column with nothing odd in it."""
@@ -190,5 +198,5 @@ class Fields:
         return spellings.parse_id(text)
 
     def _quote(self, column: int, row: int) -> str:
-        value = self.rows.columns[column][row].as_py()
+        (value,) = printable(self.rows.columns[column].slice(row, 1))
         return f"{self.table.header[column]} {str('' if value is None else value).strip()[:60]!r}"

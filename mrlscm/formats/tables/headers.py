@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 from mrlscm.errors import InputError
@@ -11,19 +10,10 @@ from mrlscm.formats.tables.table import Table
 from mrlscm.settings.input import InputSettings
 
 _BRACKETED = re.compile(r"[(\[【]([^\d()\[\]【】][^()\[\]【】]*)[)\]】]")
-_CHOSEN = -1  # outranks every alias
+_CHOSEN = -10  # outranks every alias
+IGNORE = "ignore"  # in input.columns, the name for a column to pass over
 
-SHARED_ALIASES = {
-    "cell_id": "gNodeBCellID gNBCellID CGI NCGI ECGI NRCGI GlobalCellID NCI NRCellIdentity ECI ServingCellID "
-    "ServingCell cell_id NRCellID LocalCellID CellLocalID CI LCRID cell 小区号 小区ID 小区标识 本地小区标识 "
-    "小区编号 服务小区 小区 CellName 小区名称 小区中文名 小区名",
-    "station": "gNBID gNodeBID gNB gNodeB eNBID eNodeBID eNB eNodeB station 基站ID 基站号 基站标识 基站编号 "
-    "gNodeB标识 eNodeB标识 站号",
-    "latitude": "NRAAU纬度 AAU纬度 天线纬度 AntennaLatitude latitude latitude_deg lat lat_deg GPSLatitude GPSLat "
-    "UELatitude UELat 纬度 小区纬度 SiteLatitude 基站纬度 northing y",
-    "longitude": "NRAAU经度 AAU经度 天线经度 AntennaLongitude longitude longitude_deg lon lon_deg long lng "
-    "GPSLongitude GPSLon UELongitude UELon 经度 小区经度 SiteLongitude 基站经度 easting x",
-}
+Meaning = tuple[str, int]  # a column's name, and the rank of the alias that its header is
 
 
 @lru_cache(maxsize=1 << 14)
@@ -39,8 +29,8 @@ def unit_of(header: str) -> str:
     return match[1].strip() if match else ""
 
 
-def index_aliases(aliases: dict[str, str]) -> dict[str, tuple[str, int]]:
-    """From {name: "alias alias ..."}, best alias first: {normalised alias: (name, rank)}."""
+def index_aliases(**aliases: str) -> dict[str, Meaning]:
+    """From name="alias alias ...", best alias first: each normalised alias's meaning."""
     return {
         normalise(alias): (name, rank)
         for name, spellings in aliases.items()
@@ -48,25 +38,29 @@ def index_aliases(aliases: dict[str, str]) -> dict[str, tuple[str, int]]:
     }
 
 
-@dataclass(frozen=True)
 class Vocabulary:
-    """The headers of one kind of table."""
+    """The headers of one kind of table: those that `lookup` knows, and each (name, header) chosen."""
 
-    lookup: Callable[[str], tuple[str, int] | None]  # normalised header -> name and rank
-    settings: InputSettings
+    def __init__(
+        self,
+        lookup: Callable[[str], Meaning | None],
+        chosen: Iterable[tuple[str, str]],
+        settings: InputSettings,
+    ) -> None:
+        self._lookup, self.settings = lookup, settings
+        self._chosen = {_loosely(header): name for name, header in chosen}
 
-    def meaning(self, header: str) -> tuple[str, int] | None:
-        chosen = _chosen_names(self.settings.columns).get(_loosely(header))
-        if chosen is None:
-            return self.lookup(normalise(header))
-        meaning = self.lookup(normalise(chosen))
-        return meaning and (meaning[0], _CHOSEN)
+    def meaning(self, header: str) -> Meaning | None:
+        if self.is_set_aside(header):
+            return None
+        chosen = self._chosen and self._lookup(normalise(self._chosen.get(_loosely(header), "")))
+        return (chosen[0], _CHOSEN) if chosen else self._lookup(normalise(header))
 
     def recognise(self, fields: Sequence[str]) -> int:
         return len({meaning[0] for field in fields if (meaning := self.meaning(field))})
 
     def is_set_aside(self, header: str) -> bool:
-        return _chosen_names(self.settings.columns).get(_loosely(header)) == "ignore"
+        return bool(self._chosen) and self._chosen.get(_loosely(header)) == IGNORE
 
     def columns(self, table: Table) -> dict[str, int]:
         """Name -> column. Of several columns for one name, that with the better alias is taken."""
@@ -80,12 +74,20 @@ class Vocabulary:
                 (_, first), (_, second) = rivals[:2]
                 if not table.sample.columns[first].equals(table.sample.columns[second]):
                     raise table.refusal(
-                        f"columns {first + 1} ({table.header[first]}) and {second + 1} ({table.header[second]}) "
-                        f"both give {name}. Remove one, or choose one with input.columns."
+                        f"columns {first + 1} and {second + 1}, {table.header[first]} and "
+                        f"{table.header[second]}, both give {name}. Remove or rename one."
                     )
         return {
             name: rivals[0][1] for name, rivals in sorted(claims.items(), key=lambda claim: claim[1][0][1])
         }
+
+
+def require_columns(table: Table, columns: dict[str, int], *names: str) -> None:
+    """These must be there, and latitude and longitude both or neither."""
+    position = ("latitude", "longitude") if {"latitude", "longitude"} & set(columns) else ()
+    for name in (*names, *position):
+        if name not in columns:
+            raise missing_column(table, name)
 
 
 def missing_column(table: Table, name: str) -> InputError:
@@ -98,16 +100,3 @@ def missing_column(table: Table, name: str) -> InputError:
 
 def _loosely(header: str) -> str:
     return "".join(unicodedata.normalize("NFKC", header[:200]).casefold().split())
-
-
-@lru_cache(maxsize=8)
-def _chosen_names(columns: tuple[str, ...]) -> dict[str, str]:
-    chosen = {}
-    for entry in columns:
-        name, _, header = entry.partition("=")
-        if not (name.strip() and header.strip()):
-            raise InputError(
-                f"input.columns has {entry!r}. Write each entry as name=header, such as time=Zeit."
-            )
-        chosen[_loosely(header)] = name.strip()
-    return chosen

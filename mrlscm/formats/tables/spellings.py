@@ -5,6 +5,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
+UNCALCULATED = "#UNCALCULATED FORMULA!"  # stands for a workbook's formula that was saved without its value
 _ABSENT = {"", "-", "--", "---", "—", "–", "/", "?", "×", "x", "✕", "✖", "\\n", "无", "空"}
 _ABSENT |= {"nil", "n/a", "na", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "(null)"}
 _ABSENT_IDS = {"", "-", "--", "\\n", "nil", "n/a", "#n/a", "<na>", "nan", "null", "none", "(null)"}
@@ -63,7 +64,7 @@ def parse_degrees(text: str) -> float:
 
 
 def parse_flag(text: str) -> bool | None:
-    if is_absent(text):
+    if _plain(text) in _ABSENT_IDS:  # not a cross, which may be a tick or a no
         return None
     if _plain(text) not in _FLAGS:
         raise ValueError("is neither true nor false")
@@ -79,7 +80,9 @@ def parse_id(text: str) -> str | None:
         return text[1:]
     if text.lower() in _ABSENT_IDS:
         return None
-    if text.upper() in ("#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!") or text.startswith("###"):
+    if text.upper() in ("#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", UNCALCULATED) or text.startswith(
+        "###"
+    ):
         raise ValueError("is a spreadsheet's error mark")
     if re.search("[\ufffd\0]", text):
         raise ValueError("has bytes that are not text; name the file's code page with input.encoding")

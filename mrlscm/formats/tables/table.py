@@ -32,7 +32,7 @@ class Rows:
         """Some rows as the file has them."""
         if self.source_lines:
             return self.source_lines(self.lines[rows])
-        values = zip(*(_printable(column.take(rows)) for column in self.columns), strict=True)
+        values = zip(*(printable(column.take(rows)) for column in self.columns), strict=True)
         return [",".join("" if value is None else str(value) for value in row) for row in values]
 
 
@@ -111,7 +111,7 @@ def table_from_records(
 ) -> Table:
     """A table whose rows come one by one, as a workbook's do, and may leave out their last fields."""
     line, names = header[0], trim_header(header[1])
-    step = max(200, 500_000 // max(len(names), 1))
+    step = max(200, 100_000 // max(len(names), 1))
 
     def read_blocks() -> Iterator[Rows]:
         while block := list(islice(records, step)):
@@ -131,6 +131,11 @@ def trim_header(fields: Sequence[str]) -> list[str]:
     return [name.strip() for name in fields]
 
 
-def _printable(column: pa.Array) -> list[object]:
-    is_text_in_arrow = pa.types.is_temporal(column.type)  # Python's datetime lacks their range
-    return (column.cast(pa.string()) if is_text_in_arrow else column).to_pylist()
+def printable(column: pa.Array) -> list[object]:
+    """A column's values, with times as text, since Python's own types lack their range."""
+    if pa.types.is_timestamp(column.type):
+        return list(column.to_numpy(zero_copy_only=False).astype(str))
+    try:
+        return (column.cast(pa.string()) if pa.types.is_temporal(column.type) else column).to_pylist()
+    except (OverflowError, ValueError, pa.ArrowException):
+        return ["?"] * len(column)

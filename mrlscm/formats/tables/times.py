@@ -37,7 +37,7 @@ def zone_named(name: str) -> tzinfo:
         return timezone(timedelta(seconds=_offset_s(name))) if _OFFSET.fullmatch(name) else ZoneInfo(name)
     except (KeyError, OSError, ValueError):
         raise InputError(
-            f"input.time_zone {name} is unknown. Use a name such as Asia/Shanghai, or an offset such as +08:00."
+            f"input.time_zone {name} is unknown. Use a name such as Asia/Shanghai, or an offset like +08:00."
         ) from None
 
 
@@ -59,7 +59,7 @@ class Stamps:
         self.is_date, self.has_seconds = self._length("a") > 0, self._length("second") > 0
 
     def evident_order(self) -> str:
-        """ "day_first" or "month_first" if some date allows only that, and none only the other; else "auto"."""
+        """The order that some date needs and none forbids: "day_first" or "month_first"; else auto."""
         is_open = self._has_year_last & ((self._a <= 12) | (self._b <= 12))
         day_first, month_first = (is_open & (self._a > 12)).any(), (is_open & (self._b > 12)).any()
         return "auto" if day_first == month_first else "day_first" if day_first else "month_first"
@@ -71,7 +71,7 @@ class Stamps:
     def to_unix_us(self, order: str, zone: tzinfo) -> np.ndarray:
         """(N,) times; NO_TIME where the text is none, or names a moment that does not exist."""
         a, b, c = self._a, self._b, self._c
-        is_month_first = np.where(self._is_dotted | (order == "auto"), b > 12, order == "month_first")
+        is_month_first = b > 12 if order == "auto" else np.full(len(a), order == "month_first")
         year = np.where(self._has_year_first, a, c + 2000 * self._has_short_year)
         month = np.where(is_month_first & ~self._has_year_first, a, b)
         day = np.where(self._has_year_first, c, np.where(is_month_first, b, a))
@@ -101,7 +101,7 @@ class Stamps:
 
 
 def localise(clock_us: np.ndarray, zone: tzinfo) -> np.ndarray:
-    """Unix times of a zone's clock readings. Of a repeated hour the first is taken; a skipped one is NO_TIME."""
+    """Unix times of a zone's clock readings. A repeated hour is the first; a skipped one is NO_TIME."""
     if zone is UTC:
         return clock_us
     is_known, quarter = clock_us != NO_TIME, 900 * _SECOND
