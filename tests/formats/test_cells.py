@@ -97,6 +97,7 @@ def test_a_chinese_sheet_in_gbk():
         ("电子下倾角,数字倾角", "3,255", (None, 3)),
         ("机械下倾角,数字倾角", "2,255", (2, 6)),
         ("机械下倾角,数字倾角,总下倾角", "2,255,5", (2, 3)),
+        ("数字倾角,azimuth", "默认,全向", (None, 6)),
         ("预置电下倾,数字倾角", "6,-2", (None, 4)),
         ("机械下倾角,预置电下倾,电调下倾角,总下倾角", "1,6,2,9", (1, 8)),
         ("mechanical_tilt_deg,electrical_tilt_deg", "N/A,-999", (None, None)),
@@ -184,6 +185,8 @@ def test_a_later_row_keeps_what_it_leaves_empty_and_the_first_spelling():
         ("cell_id,azimuth,波束方位角\n1-1,120,120\n", "too large for an offset"),
         ('cell_id,pci,note\n1-1,5,"open\n1-2,6,\n', "line 2: a quote is never closed"),
         ("cell_id,pci,height\n1-1,5,30\n1-2,6,30\n1-3,7", "line 4: .*cut off"),
+        ("gNBID,CellID,pci\n7,1,5\n,2,6\n", "line 3: .*gNB id is missing"),
+        ("cell_id,纬度(GCJ-02),经度(GCJ-02)\n1-1,30.5,114.2\n", r"input\.sheet_coordinates to gcj02"),
         ("pci,height\n5,30\n", "no column gives cell_id"),
         ("cell_id,pci\n", "no cells"),
         (workbook({"a": [["cell_id", "etilt"], ["1-1", "=1+2"]]}), "UNCALCULATED"),
@@ -223,6 +226,13 @@ def test_a_plan_holds_only_what_changes():
 def test_a_doubtful_plan_is_refused(headers, values, message):
     with pytest.raises(InputError, match=message):
         plan(f"cell_id,{headers}\n1_1,{values}\n")
+
+
+def test_a_plans_unknown_column_is_named(monkeypatch):
+    warnings = []
+    monkeypatch.setattr("mrlscm.formats.cells._log.warning", lambda *words: warnings.append(words[-1]))
+    assert plan("cell_id,codebook,rank,Neigung\n1_1,A,1,5\n") == {"1_1": {"codebook": "A"}}
+    assert warnings == ["Neigung"]
 
 
 def test_points():

@@ -89,6 +89,7 @@ RESAVED = {
     "reversed": each_row(CLEAN, reversed),
     "trailing separators": HEADER + FIRST.replace("\n", ",\n") + SECOND.replace("\n", ",\n"),
     "floats": CLEAN.replace("268126366", "268126366.0").replace("464", "464.0"),
+    "grouped digits": CLEAN.replace("268126366", "268.126.366"),
     "minus sign": CLEAN.replace("-", "−"),
     "no fix": HEADER + FIRST + SECOND.replace(",,,,-104", ",0,0,,-104"),
 } | {
@@ -152,6 +153,8 @@ def test_time_zones():
         ("2026/3/25 07:00:15", "", "time is missing"),
         ("12600100_2", "", "cell id is missing"),
         ("12600100_2", "1.26E+07", "lost digits"),
+        ("12600100_2", "01-Feb", "took the id"),
+        ("07:00:15", "07:00:15+99:00", "no date and time"),
         ("268126366", "2.68126E+08", "lost digits"),
         ("-86", "strong", "SSB0 'strong' is not a number"),
         ("-86", "-400", "outside"),
@@ -181,6 +184,10 @@ def test_a_file_cut_off_mid_line_never_gives_a_wrong_value():
         assert result.values == whole[:1]
         assert "cut off" in result.rejects[0]["reason"]
     assert read(HEADER + SECOND + FIRST[:-2]).values == whole[:1]  # -9 is no RSRP
+
+
+def test_a_repeated_header_costs_no_report():
+    assert read(CLEAN * 2).values == read(CLEAN).values * 2
 
 
 def test_rows_that_all_leave_out_their_empty_ends():
@@ -246,6 +253,8 @@ def test_headers_mapped_in_the_settings():
         (CLEAN.replace(",SSB1", ",SSB0"), {}, "both give SSB0"),
         (HEADER + FIRST.replace(":15", "") * 2, {}, "no seconds"),
         (HEADER + FIRST.replace("-99.5", "-99").replace("-", "") * 30, {}, "minus sign"),
+        (HEADER + FIRST.replace("2026/3/25 07:00:15", "46106.29") * 2, {}, "no seconds"),
+        (CLEAN + each_row(CLEAN, reversed), {}, "line 4: a second header"),
         (beam_file("RSRP", "60"), {}, r"input\.rsrp_scale"),
         (beam_file("SSB1,SSB2", "-80,-90"), {}, r"input\.first_beam"),
         (beam_file("SSB64", "-80"), {}, "limit of beams"),

@@ -34,7 +34,7 @@ def pattern_antennas(
     """
     groups = _groups(files)
     in_folder, with_prefix = Counter(folder for folder, _ in groups), Counter(prefix for _, prefix in groups)
-    antennas, second_names = [], dict[str, Antenna]()
+    antennas, second_names = list[tuple[str, Antenna, str]](), dict[str, Antenna]()
     for (folder, prefix), beams in groups.items():
         antenna = _antenna([files[path] for path in _in_order(beams)])
         is_alone = in_folder[folder] == 1

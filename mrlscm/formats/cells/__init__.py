@@ -1,5 +1,6 @@
 """Cell sheets and plans. docs/cell-sheets.md describes them."""
 
+import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,7 +8,7 @@ import pyarrow as pa
 
 from mrlscm.errors import InputError
 from mrlscm.formats import schema
-from mrlscm.formats.cells.columns import sheet_columns
+from mrlscm.formats.cells.columns import sheet_columns, unexplained_headers
 from mrlscm.formats.cells.rows import read_sheet_rows
 from mrlscm.formats.tables.fields import Fields
 from mrlscm.formats.tables.table import Table
@@ -16,6 +17,7 @@ from mrlscm.formats.vocabulary import sheet_vocabulary
 from mrlscm.settings.input import InputSettings
 
 _NOT_SETTINGS = ("cell_id", "cell_key", "valid_from", "indoor")
+_log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 
@@ -59,6 +61,8 @@ def _distinct_rows(data: bytes, name: str, settings: InputSettings, is_plan: boo
     seen: dict[tuple[str, Any], tuple[Row, Table, int]] = {}
     spellings: dict[str, str] = {}
     for table, columns in sheet_tables(data, name, settings, is_plan):
+        if is_plan and (unused := unexplained_headers(table, sheet_vocabulary(settings))):
+            _log.warning("%s: these columns are no settings, and change nothing: %s", name, ", ".join(unused))
         rows = read_sheet_rows(Fields(table, table.sample, settings), columns, is_plan)
         for row, line in zip(rows.to_pylist(), table.sample.lines.tolist(), strict=True):
             row["cell_id"] = spellings.setdefault(row["cell_key"], row["cell_id"])

@@ -8,9 +8,12 @@ from mrlscm.formats.tables.table import Table
 from mrlscm.formats.vocabulary import SHEET
 
 _TILTS = {"electrical_tilt_deg", "preset_tilt", "digital_tilt", "total_tilt"}
+_GUARDED = _TILTS | {"mechanical_tilt_deg", "azimuth_deg", "height_m", "latitude", "longitude"}
+_GUARDED |= {"valid_from", "ssb_power_dbm", "codebook"}  # in a sheet, whose other columns may be anything
 _SETTING_WORD = re.compile(r"tilt|azim|power|codeb|onair|倾|方位|功率")
-_FORMER_VALUE = re.compile(
-    r"^(old|previous|prev|current|today|from|was|before|原|当前)|(before|was|now|old|today|from)(deg|dbm)?$|points$"
+_REMARK = re.compile(  # a former value, or what `optimize` and people write beside a change
+    r"^(old|prev|current|today|from|was|before|原|当前)|(before|was|now|old|today|from)(deg|dbm)?$"
+    r"|points$|^(rank|notes?|comments?|remarks?|reason|备注)$"
 )
 
 
@@ -18,10 +21,7 @@ def sheet_columns(table: Table, vocabulary: Vocabulary, is_plan: bool) -> dict[s
     """Name -> column. A header that seems meant for a setting, but is not known, is refused."""
     columns = vocabulary.columns(table)
     require_columns(table, columns, "cell_id")
-    for header in table.header:
-        is_passed_over = vocabulary.is_set_aside(header) or _FORMER_VALUE.search(normalise(header))
-        if vocabulary.meaning(header) or is_passed_over:
-            continue
+    for header in unexplained_headers(table, vocabulary):
         if likely := _likely_meaning(normalise(header), set(columns), is_plan):
             raise table.refusal(
                 f"column {header!r} is not known. Did you mean {likely}? Rename it, or set input.columns to "
@@ -30,8 +30,19 @@ def sheet_columns(table: Table, vocabulary: Vocabulary, is_plan: bool) -> dict[s
     return columns
 
 
+def unexplained_headers(table: Table, vocabulary: Vocabulary) -> list[str]:
+    """Those that are neither known nor plainly remarks."""
+    return [
+        header
+        for header in filter(None, table.header)
+        if not (
+            vocabulary.meaning(header) or vocabulary.is_set_aside(header) or _REMARK.search(normalise(header))
+        )
+    ]
+
+
 def _likely_meaning(header: str, found: set[str], is_plan: bool) -> str | None:
-    wanted = {alias: name for alias, (name, _) in SHEET.items() if is_plan or name not in found}
+    wanted = {alias: name for alias, (name, _) in SHEET.items() if is_plan or name in _GUARDED - found}
     is_suspect = (
         _SETTING_WORD.search(header) if is_plan else re.search("tilt|倾", header) and not found & _TILTS
     )

@@ -12,12 +12,12 @@ from mrlscm.formats.tables.coordinates import read_position
 from mrlscm.formats.tables.fields import CARRIER, DEGREES, PCI, SENTINELS, Fields, Quantity
 from mrlscm.formats.tables.headers import unit_of
 from mrlscm.formats.tables.identities import read_cell_ids
-from mrlscm.formats.tables.spellings import parse_flag
+from mrlscm.formats.tables.spellings import parse_flag, parse_number
 from mrlscm.formats.tables.times import NO_TIME
 
 VENDOR_DEFAULT = 255
 _TILT = Quantity(-45, 90, DEGREES)
-_STEERED_TILT = Quantity(-30, 30, DEGREES)
+_STEERED_TILT = Quantity(-30, 30)
 _TILT_TOLERANCE_DEG = 0.11
 _WIDTH = Quantity(1, 360, DEGREES, sentinels=(0, *SENTINELS))
 _FEET = ("ft", "feet", "英尺")
@@ -86,7 +86,7 @@ def _height_m(fields: Fields, column: int | None) -> np.ndarray:
 
 
 def _azimuth_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> np.ndarray:
-    azimuth_deg = fields.number(columns.get("azimuth_deg"), Quantity(-360, 360, DEGREES))
+    azimuth_deg = fields.number(columns.get("azimuth_deg"), Quantity(-360, 360), _parse_angle)
     column = columns.get("beam_azimuth")
     written_deg = fields.number(column, Quantity(-180, 360, DEGREES))
     offset_deg = np.where(written_deg == VENDOR_DEFAULT, 0, (np.nan_to_num(written_deg) + 180) % 360 - 180)
@@ -103,8 +103,8 @@ def _tilts_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> tuple[
     total = fields.number(columns.get("total_tilt"), _TILT)
     parts, is_default = np.empty((3, len(total))), np.zeros(len(total), bool)
     for part, name in zip(parts, ("electrical_tilt_deg", "preset_tilt", "digital_tilt"), strict=True):
-        is_default |= fields.number(columns.get(name), Quantity(units=DEGREES)) == VENDOR_DEFAULT
-        part[:] = fields.number(columns.get(name), _STEERED_TILT)
+        is_default |= fields.number(columns.get(name), Quantity(), _parse_tilt) == VENDOR_DEFAULT
+        part[:] = fields.number(columns.get(name), _STEERED_TILT, _parse_tilt)
     is_unclear = (np.nan_to_num(parts[:2]) != 0).all(axis=0) & (parts[0] != parts[1]) & np.isnan(total)
     reason = (
         "may or may not be within the electrical tilt; add a total tilt, or name the column in input.columns "
@@ -137,6 +137,14 @@ def _codebooks(fields: Fields, columns: dict[str, int], is_indoor: np.ndarray) -
             named[row] = scenarios.name_for_widths(widths[0][row], widths[1][row])
         named[row] = named[row] or scenario[row]
     return named
+
+
+def _parse_angle(text: str) -> float:
+    return np.nan if text.strip().lower() in ("omni", "全向") else parse_number(text, DEGREES)
+
+
+def _parse_tilt(text: str) -> float:
+    return VENDOR_DEFAULT if text.strip().lower() in ("default", "默认") else parse_number(text, DEGREES)
 
 
 def _parse_indoor(text: str) -> bool | None:

@@ -24,7 +24,7 @@ def check_files(
     Reports and plans are compared with the sheet `cells`, or else with a sheet among `paths`. With `rows_to`,
     all rows are written there as CSV. Only the start of a large file is read, unless `is_thorough`.
     """
-    context = Context(settings, rows_to and RowWriter(rows_to), is_thorough or rows_to is not None)
+    context = Context(settings, RowWriter(rows_to) if rows_to else None, is_thorough or rows_to is not None)
     if cells is not None:
         context.cells = sheets.load_sheet(Path(cells), settings)
     by_kind: dict[Kind, list[tuple[Path, Path]]] = {kind: [] for kind in Kind}

@@ -111,4 +111,6 @@ def _member_kind(member: Member, settings: InputSettings) -> Kind:
         return Kind.REPORTS
     if "latitude" not in in_sheets and "longitude" not in in_sheets:
         return Kind.PLAN
-    return Kind.SHEET if only_sheets or "pci" in in_sheets else Kind.POINTS
+    if in_sheets & {"pci", "height_m", "azimuth_deg", "valid_from"}:
+        return Kind.SHEET
+    return Kind.PLAN if only_sheets else Kind.POINTS

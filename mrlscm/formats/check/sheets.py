@@ -61,7 +61,7 @@ def check_sheet(path: Path, context: Context) -> Findings:
 
 def check_plan(path: Path, context: Context) -> Findings:
     plan = read_plan(path.read_bytes(), str(path), context.settings)
-    findings = _headers(path, "plan (a cell sheet without positions)", context.settings, is_plan=True)
+    findings = _headers(path, "plan", context.settings, is_plan=True)
     findings.add("cells", f"{len(plan):,}" + f": {listed(plan)}" * bool(plan))
     counts = {name: sum(name in values for values in plan.values()) for name in _PLAN_COLUMNS}
     findings.add("sets", ", ".join(f"{name} for {count:,}" for name, count in counts.items() if count))

@@ -33,7 +33,7 @@ def heard_in(rows: pa.Table, report: np.ndarray, layout: Layout) -> Heard:
     """The cells with an RSRP in each row, whose report is `report`; by row, then slot."""
     slots = (layout.serving, *layout.neighbours)
     indices = [_column(rows, f"beam {number}") for number, slot in enumerate(slots) if not slot.beams]
-    beams = int(max(least_beams(layout), *(np.nanmax(index, initial=0) + 1 for index in [*indices, [0]])))
+    beams = max([least_beams(layout), *(int(np.nanmax(index, initial=0)) + 1 for index in indices)])
     rsrp_dbm = np.full((len(rows), len(slots), beams), np.nan, np.float32)
     for number, slot in enumerate(slots):
         for beam in slot.beams:

@@ -23,7 +23,7 @@ _SERVING_FAULTS = (
 
 def joined_reports(ordered: TimeOrder, layout: Layout, member: str, gnb_id_bits: int) -> Iterator[Batch]:
     """The reports in rows of values that also have their `text`."""
-    waiting, drive = [], None
+    waiting, drive = list[pa.Table](), None
     for part, frontier_us in ordered.parts():
         rows = pa.concat_tables([*waiting, part])
         if not len(rows):

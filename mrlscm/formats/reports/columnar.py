@@ -39,8 +39,9 @@ def arrow_reports(
     settings = replace(
         settings, first_beam="0", arrival_azimuth="clockwise", report_coordinates="wgs84", rsrp_scale="dbm"
     )
+    names = ["neighbours" if column == "neighbors" else column for column in schema.names]
     for rows in blocks:  # each has its own count of beams and neighbours, and so its own header
-        columns = _unnest(dict(zip(schema.names, rows.columns, strict=True)), name)
+        columns = _unnest(dict(zip(names, rows.columns, strict=True)), name)
         flat = Rows(list(columns.values()), rows.lines)
         yield from table_reports(flat_table(name, list(columns), iter([flat])), member, settings)
 

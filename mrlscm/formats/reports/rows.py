@@ -82,12 +82,12 @@ def _arrival_azimuth_deg(fields: Fields, layout: Layout) -> np.ndarray:
 
 def _slot_values(fields: Fields, layout: Layout, number: int, slot: Slot) -> dict[str, np.ndarray]:
     offset_db = {"dbm": 0, "nr": NR_RSRP_OFFSET_DB, "lte": fields.settings.lte_rsrp_offset_db}[layout.scale]
-    names = {f"rsrp {number} {beam}": column for beam, column in slot.beams.items()}
+    names: dict[str, int | None] = {f"rsrp {number} {beam}": column for beam, column in slot.beams.items()}
     values = {
         name: (fields.number(column, _RSRP[layout.scale]) + offset_db).astype(np.float32)
         for name, column in (names or {f"rsrp {number}": slot.rsrp}).items()
     }
-    is_heard = ~np.isnan(list(values.values())).all(axis=0)
+    is_heard = np.isfinite(np.fmax.reduce(list(values.values())))
     pci, carrier = fields.number(slot.pci, PCI), fields.number(slot.carrier, CARRIER)
     if slot.pci is not None and (number > 0 or layout.is_scanner):
         fields.fault(is_heard & np.isnan(pci), f"{fields.table.header[slot.pci]} is missing beside an RSRP")

@@ -1,11 +1,13 @@
 """Reports from any table: CSV, xlsx, Parquet or Delta."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mrlscm.formats.reports import assembly
 from mrlscm.formats.reports.batch import Batch, Reading, rejects_table
@@ -16,6 +18,7 @@ from mrlscm.formats.reports.time_order import TimeOrder
 from mrlscm.formats.tables.fields import Fields, zone_of
 from mrlscm.formats.tables.table import Table
 from mrlscm.formats.tables.times import Stamps
+from mrlscm.formats.vocabulary import report_vocabulary
 from mrlscm.settings.input import InputSettings
 
 
@@ -34,6 +37,7 @@ def table_reports(
             fields = Fields(table, block, settings)
             rows = read_rows(fields, layout).filter(fields.is_sound)
             batch = Batch(rejects=rejects_of(fields, member), reading=reading)
+            _refuse_other_header(table, batch.rejects, settings)
             if layout.is_row_per_report:
                 each = np.arange(len(rows))
                 heard = assembly.heard_in(rows, each, layout)
@@ -83,7 +87,8 @@ def _refuse_lost_seconds(sample: Fields, layout: Layout) -> None:
         return
     texts = sample.time_texts(layout.columns["time"], layout.columns.get("date"))
     stamps = Stamps(texts[:200])
-    if stamps.has_seconds.any() or not stamps.is_date.any():
+    is_rounded_serial = pc.all(pc.match_substring_regex(texts, r"^\d{5}([.,]\d{1,4})?$")).as_py()
+    if (stamps.has_seconds.any() and not is_rounded_serial) or not stamps.is_date.any():
         return
     calls = sample.ids(layout.columns.get("call_id")).to_pylist()
     if len(set(zip(texts.to_pylist(), calls, strict=True))) < len(texts):
@@ -92,3 +97,15 @@ def _refuse_lost_seconds(sample: Fields, layout: Layout) -> None:
             "Export the file again with the time formatted as yyyy-mm-dd hh:mm:ss.",
             sample.rows.lines[0],
         )
+
+
+def _refuse_other_header(table: Table, rejects: pa.Table, settings: InputSettings) -> None:
+    """Where files were joined end to end, rows under another header would be read by the first."""
+    vocabulary = report_vocabulary(settings)
+    timeless = rejects.filter(pc.invert(pc.match_substring_regex(rejects["text"], r"\d{4}")))
+    first = [meaning and meaning[0] for meaning in map(vocabulary.meaning, table.header)]
+    for line, text in zip(timeless["line"].to_pylist(), timeless["text"].to_pylist(), strict=True):
+        fields = re.split(r"[,;\t|]", text)[:-1]  # the text may be cut short
+        names = [meaning and meaning[0] for meaning in map(vocabulary.meaning, fields)]
+        if vocabulary.recognise(fields) > 2 and any(a != b for a, b in zip(names, first, strict=False)):
+            raise table.refusal("a second header with other columns starts here. Split the file here.", line)

@@ -10,6 +10,7 @@ from mrlscm.formats.tables.spellings import parse_degrees
 
 _KRASOVSKY_RADIUS_M = 6_378_245.0
 _KRASOVSKY_ECCENTRICITY_SQUARED = 0.006_693_421_622_965_943
+_SHIFTED = re.compile("gcj|bd-?09|火星|高德|百度", re.IGNORECASE)
 _NO_FIX = (-9999, -999, 999, 9999, 65535, 2147483647)
 
 
@@ -17,6 +18,11 @@ def read_position(
     fields: Fields, columns: tuple[int | None, int | None], system: str, setting: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """WGS-84 latitude and longitude from their columns (northing and easting, if projected)."""
+    header = "" if columns[0] is None else fields.table.header[columns[0]]
+    if _SHIFTED.search(header) and system.lower().startswith("wgs"):
+        raise fields.table.refusal(
+            f"column {header!r} is not in WGS-84. For GCJ-02, set {setting} to gcj02; convert BD-09 first."
+        )
     north, east = (fields.number(column, Quantity(), parse_degrees) for column in columns)
     return checked_position(
         fields, columns, *to_wgs84(*without_no_fix(north, east), system, setting), setting

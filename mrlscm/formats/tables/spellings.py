@@ -16,6 +16,8 @@ _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*", re.ASCII)
 _GROUPED_DECIMAL = re.compile(r"(-?\d{1,3}([,.' ])\d{3}(?:\2\d{3})*)(?!\2)[.,](\d+)", re.ASCII)
 _EXPONENT = re.compile(r"(\d)(?:[.,](\d+)[eE]\+?|[eE]\+)(\d{1,2})", re.ASCII)
+_MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_DATE = re.compile(rf"\d\d?-{_MONTH}|{_MONTH}-\d\d|\d\d?月\d\d?日|\d{{4}}-\d\d-\d\d[T ]00:00:00")
 _SEXAGESIMAL = re.compile(
     r"([nsew-]?) ?(\d{1,3}(?:\.\d+)?) ?[°o度]? ?"
     r"(?:(\d\d?(?:\.\d+)?) ?['′分] ?(?:(\d\d?(?:\.\d+)?) ?(?:\"|''|′′|秒))?)? ?([nsew]?)"
@@ -93,6 +95,8 @@ def parse_id(text: str) -> str | None:
                 "it again with the column formatted as text, or name another column with input.columns"
             )
         text = f"{Decimal(text.replace(',', '.')):f}"
-    if re.fullmatch(r"\d{1,3}(,\d{3})+", text):
-        return text.replace(",", "")
+    if _DATE.fullmatch(text):
+        raise ValueError("is a date: a spreadsheet took the id for one. Export the column formatted as text")
+    if (group := _GROUPED.fullmatch(text)) and (group[1] == "," or group[2]):
+        return text.replace(group[1], "")
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)

@@ -93,7 +93,7 @@ def unknown_table(name: str, first_line: str) -> UnknownTable:
 
 def rows_from_records(records: Iterable[tuple[int, Sequence[str]]], width: int, may_be_short: bool) -> Rows:
     """Rows from (line, fields). One with too many fields, or too few, has a fault."""
-    lines, kept, faults = [], [], {}
+    lines, kept, faults = list[int](), [], {}
     for line, raw in records:
         fields = [value.strip() or None for value in raw]
         if not any(fields):

@@ -87,7 +87,8 @@ class Stamps:
         clock_us[~is_valid] = NO_TIME
         zones = self._parts["zone"].fill_null("").dictionary_encode()
         offsets_s = np.array([_offset_s(text) for text in zones.dictionary.to_pylist()], np.int64)
-        has_zone = is_valid & (self._length("zone") > 0)
+        clock_us[np.abs(offsets_s[zones.indices]) > 14 * 3600] = NO_TIME
+        has_zone = (clock_us != NO_TIME) & (self._length("zone") > 0)
         return np.where(has_zone, clock_us - offsets_s[zones.indices] * _SECOND, localise(clock_us, zone))
 
     def _length(self, part: str) -> np.ndarray:
