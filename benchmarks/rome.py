@@ -6,22 +6,28 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from scipy.spatial import KDTree
 
 from benchmarks.munich import Sample, read_table
+from mrlscm.geometry import distance_m
+from mrlscm.localization import locate
 from mrlscm.network import Network
 from mrlscm.reports import Reports
+from mrlscm.settings.localization import LocalizationSettings
 
 FOLDER = Path(os.environ.get("MRLSCM_ROME", Path(__file__).parents[2] / "shared" / "data" / "rome"))
 
 
-def files() -> list[Path]:
-    return sorted(FOLDER.glob("*tti*.csv.gz"))
+def drives() -> dict[str, Path]:
+    """Each drive's file, by its name; none without the folder."""
+    paths = sorted(FOLDER.glob("*tti*.csv.gz"))
+    return {path.name[path.name.index("tti") :].removesuffix(".csv.gz"): path for path in paths}
 
 
 @cache
 def carriers() -> dict[str, tuple[Sample, np.ndarray]]:
     """Each carrier's sweeps, all with GPS, and (N,) the name of each one's drive."""
-    tables = {"tti" + path.name.partition("tti")[2].partition(".")[0]: read_table([path]) for path in files()}
+    tables = {name: read_table([path]) for name, path in drives().items()}
     drive = np.repeat(list(tables), [len(table) for table in tables.values()])
     table = pa.concat_tables(tables.values())
     station, found = table["station"].to_numpy(), {}
@@ -29,3 +35,18 @@ def carriers() -> dict[str, tuple[Sample, np.ndarray]]:
         reports = Reports.from_arrow(table.filter(station == name), Network())
         found[name] = Sample(reports, reports.latitude, reports.longitude), drive[station == name]
     return found
+
+
+def drive_errors_m(drive: str, settings: LocalizationSettings) -> np.ndarray:
+    """(3, sweeps) with one drive's GPS blanked: its errors by kNN (k = 5), by `locate`, and the radius."""
+    columns = []
+    for sample, names in carriers().values():
+        is_blank, reports = names == drive, sample.reports
+        by_cell = map(reports.heard_from, range(len(reports.cell_ids)))
+        heard_dbm = np.nan_to_num(np.hstack(list(by_cell)), nan=-140)
+        _, alike = KDTree(heard_dbm[~is_blank]).query(heard_dbm[is_blank], 5)
+        places = np.stack([sample.latitude, sample.longitude])
+        knn_m = distance_m(*places[:, ~is_blank][:, alike].mean(axis=2), *places[:, is_blank])
+        found = locate(sample.without_gps(is_blank).reports, Network(), settings)
+        columns.append([knn_m, sample.error_m(found)[is_blank], found.radius_m[is_blank]])
+    return np.hstack(columns)

@@ -11,7 +11,8 @@ from benchmarks.studies.results import DOCS, cached
 from mrlscm.geometry import LocalFrame
 from mrlscm.localization import locate
 from mrlscm.localization.calls import canonical_order
-from mrlscm.localization.locators import Group, hgnn_alone
+from mrlscm.localization.group import Group
+from mrlscm.localization.locators import hgnn_alone
 from mrlscm.network import Network
 from mrlscm.settings import load_settings
 from mrlscm.settings.localization import LocalizationSettings

@@ -21,9 +21,8 @@ LINKS = 9  # of each report's candidates, those that are used in a round
 LINK_DEVIATION = 6.0  # in units of `resolution_m`; wide, because a report's links share their errors
 ANCHOR_BOOST = 30.0  # without it, a few fixes become spikes and all else shrinks toward the middle
 ANCHOR_REACH_S = 2.0
-SURVEY_DISTRUST = 5.0  # geometry errs alike for all reports of a place, so each counts for little
+ROUNDS = 3
 SOLVER_STEPS = 12
-PS = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,15 +33,19 @@ class Adjustment:
     candidates: Neighbours  # in other calls
     resolution_m: float  # how far apart two reports that sound alike may well be
 
-    def solve(self, start_m: np.ndarray, label_m: np.ndarray, prior: Survey, rounds: int) -> np.ndarray:
-        """(N, 2) places from (N, 2) labels, NaN where none. Each round weighs the evidence anew (IRLS)."""
+    def solve(
+        self, start_m: np.ndarray, label_m: np.ndarray, prior: Survey, distrust: np.ndarray
+    ) -> np.ndarray:
+        """(N, 2) places from (N, 2) labels, NaN where none. Each round weighs the evidence anew (IRLS).
+
+        The prior counts as if its spread were (N,) `distrust` times as wide.
+        """
         is_label = np.isfinite(label_m[:, 0])
         anchoring = ANCHOR_BOOST / (1 + (self.calls.time_to(is_label) / ANCHOR_REACH_S) ** 2)
         label_weight = is_label / GPS_DEVIATION_M**2
         place_m = np.where(is_label[:, None], label_m, start_m)
-        for _ in range(rounds):
-            misfit = np.square(place_m - prior.place_m).sum(axis=1) / (2 * prior.spread_m) ** 2
-            prior_weight = 1 / (SURVEY_DISTRUST * prior.spread_m) ** 2 / (1 + misfit)
+        for _ in range(ROUNDS):
+            prior_weight = 1 / (distrust * prior.spread_m) ** 2 / (1 + (prior.misfit(place_m) / 2) ** 2)
             bands = motion_bands(self.calls, mean_speed(self.calls, place_m))
             bands[0] += label_weight + prior_weight
             pull = label_weight[:, None] * np.nan_to_num(label_m) + prior_weight[:, None] * prior.place_m
@@ -54,7 +57,7 @@ class Adjustment:
         rows, unlikeness = self.candidates.rows, self.candidates.unlikeness
         east_m, north_m = np.ascontiguousarray(place_m.T, np.float32)
         squared_m2 = np.square(east_m[rows] - east_m[:, None]) + np.square(north_m[rows] - north_m[:, None])
-        score = unlikeness + np.float32(PS / (5 * self.resolution_m) ** 2) * squared_m2
+        score = unlikeness + np.float32((LINK_DEVIATION * self.resolution_m) ** -2) * squared_m2
         best = np.argsort(score, axis=1)[:, :LINKS]
         return np.take_along_axis(rows, best, axis=1), np.take_along_axis(squared_m2, best, axis=1)
 

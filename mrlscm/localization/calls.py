@@ -37,6 +37,12 @@ class Calls:
         """(N - 1,) time from each row to the next; infinite between calls."""
         return np.where(np.diff(self.number) == 0, np.diff(self.time_s), np.inf)
 
+    @property
+    def usual_step_s(self) -> float:
+        """The median time between two reports of a call; 0 if no call has two."""
+        steps_s = self.step_s[np.isfinite(self.step_s)]
+        return float(np.median(steps_s)) if len(steps_s) else 0.0
+
     def window(self, within_s: float) -> tuple[np.ndarray, np.ndarray]:
         """(N,) each: how many rows before and after a row are of its call and this close in time."""
         clock_us = np.concatenate([[0], np.cumsum(np.round(np.minimum(self.step_s, within_s + 1) * 1e6))])

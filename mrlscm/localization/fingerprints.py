@@ -13,9 +13,8 @@ UNHEARD_DBM = -140.0
 MAX_BEAM_COLUMNS = 256  # the most often heard; bounds memory and time
 DYNAMIC_RANGE_DB = 22.0  # phones seldom report a beam further below their best one
 LEVEL_WEIGHT = 0.5  # the level is the phone's as much as the place's
-AVERAGING_S = 2.0  # either way, against fading
+AVERAGING_S = (2.0, 6.0)  # either way, against fading: two reports, within these bounds
 SURVEY_SPREAD_DB = 5.0  # places a usual spread apart by geometry differ as much as a beam by this
-VM = 0
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class HeardBeams:
 
     report: np.ndarray  # (B,) row of Reports
     cell: np.ndarray  # (B,) index into Reports.cell_ids
-    version: np.ndarray  # (B,) index into the cell's history; 0 for a cell that the sheet lacks
+    version: np.ndarray  # (B,) index into the cell's history
     beam: np.ndarray  # (B,)
     rsrp_dbm: np.ndarray  # (B,)
     best_dbm: np.ndarray  # (N,) each report's strongest beam
@@ -34,18 +33,18 @@ class HeardBeams:
         report = np.concatenate([np.arange(len(reports)), reports.neighbours.report])
         cell = np.concatenate([reports.serving, reports.neighbours.cell])
         rsrp_dbm = np.concatenate([reports.rsrp_dbm, reports.neighbours.rsrp_dbm])
-        version = np.zeros_like(cell)
-        for index, cell_id in enumerate(reports.cell_ids):
-            if len(network.history.get(cell_id, ())) > 1:
-                version[cell == index] = network.version_at(cell_id, reports.time_s[report[cell == index]])
+        version = versions(cell, reports.time_s[report], reports.cell_ids, network)
         entry, beam = np.nonzero(np.isfinite(rsrp_dbm))
         best_dbm = np.full(len(reports), UNHEARD_DBM, np.float32)
         np.maximum.at(best_dbm, report[entry], rsrp_dbm[entry, beam])
         return cls(report[entry], cell[entry], version[entry], beam, rsrp_dbm[entry, beam], best_dbm)
 
-    def matrix(self, values: np.ndarray, by_version: bool = False) -> np.ndarray:
-        """(N, columns) of the entries' non-negative `values`; 0 where a beam was not heard."""
-        keys = (self.cell, self.beam, self.version if by_version else np.zeros_like(self.beam))
+    def matrix(self, values: np.ndarray) -> np.ndarray:
+        """(N, columns) of the entries' `values`, at least 0; 0 where a beam was not heard.
+
+        A new tilt or codebook makes new beams, so each version of a cell has columns of its own.
+        """
+        keys = (self.cell, self.beam, self.version)
         key = np.ravel_multi_index(keys, [int(part.max(initial=0)) + 1 for part in keys])
         _, column, counts = np.unique(key, return_inverse=True, return_counts=True)
         column = np.argsort(np.argsort(-counts, kind="stable"))[column]
@@ -53,6 +52,15 @@ class HeardBeams:
         matrix = np.zeros((len(self.best_dbm), np.clip(len(counts), 1, MAX_BEAM_COLUMNS)), np.float32)
         np.maximum.at(matrix, (self.report[kept], column[kept]), values[kept].astype(np.float32))
         return matrix
+
+
+def versions(cell: np.ndarray, time_s: np.ndarray, cell_ids: tuple[str, ...], network: Network) -> np.ndarray:
+    """Which row of its history each cell had at each time; 0 for a cell that the sheet lacks."""
+    version = np.zeros_like(cell)
+    for index, cell_id in enumerate(cell_ids):
+        if len(network.history.get(cell_id, ())) > 1:
+            version[cell == index] = network.version_at(cell_id, time_s[cell == index])
+    return version
 
 
 def raw_fingerprints(heard: HeardBeams) -> np.ndarray:
@@ -67,10 +75,8 @@ def relative_fingerprints(heard: HeardBeams) -> np.ndarray:
     whether it was reported or not.
     """
     above_floor_db = heard.rsrp_dbm - heard.best_dbm[heard.report] + DYNAMIC_RANGE_DB
-    beams = heard.matrix(above_floor_db, VM == 1)
-    if VM == 2 and heard.version.any():
-        beams = np.hstack([beams, heard.matrix(above_floor_db, True)]) * np.float32(0.707)
-    return np.column_stack([beams, LEVEL_WEIGHT * (heard.best_dbm - np.median(heard.best_dbm))])
+    level_db = LEVEL_WEIGHT * (heard.best_dbm - np.median(heard.best_dbm))
+    return np.column_stack([heard.matrix(above_floor_db), level_db])
 
 
 def fingerprints(reports: Reports, network: Network, calls: Calls, survey: Survey, kind: str) -> np.ndarray:
@@ -82,7 +88,8 @@ def fingerprints(reports: Reports, network: Network, calls: Calls, survey: Surve
     heard = HeardBeams.of(reports, network)
     if kind == "raw":
         return raw_fingerprints(heard)
-    averaged = calls.averaging(AVERAGING_S) @ relative_fingerprints(heard)
+    within_s = float(np.clip(2.2 * calls.usual_step_s, *AVERAGING_S))
+    averaged = calls.averaging(within_s) @ relative_fingerprints(heard)
     if np.isnan(survey.spread_m).all():
         return averaged
     place = (survey.place_m - np.nanmedian(survey.place_m, axis=0)) / np.nanmedian(survey.spread_m)

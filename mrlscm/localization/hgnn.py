@@ -8,9 +8,11 @@ from typing import Any
 import torch
 from scipy import sparse
 from torch import Tensor, nn
-from torch_geometric.nn import MessagePassing
 
 from mrlscm.localization.hypergraph import Hypergraph
+
+with warnings.catch_warnings(action="ignore"):  # PyG calls the deprecated torch.jit.script as it loads
+    from torch_geometric.nn import MessagePassing
 
 
 class _SparseProduct(torch.autograd.Function):

@@ -7,19 +7,23 @@ from mrlscm.localization.neighbours import nearest
 GROSS_ERROR_M = 1000.0  # a fix nearer than this to its witnesses is always kept
 GROSS_ERROR_RATIO = 15.0  # times the median distance of fixes from their witnesses, in sparse networks
 WITNESSES = 9
+VOTE_SQUARE_M = 100.0
 FOLDS = 5
 
 
 def gross_outliers(fix_m: np.ndarray, fingerprints: np.ndarray, call: np.ndarray) -> np.ndarray:
     """(L,) which of L fixes lie far from the median fix of the reports that sound most like theirs.
 
-    The witnesses come from other calls, since one phone can be wrong throughout.
+    One phone can be wrong throughout. So witnesses come from other calls, and a call has one vote
+    in each square of the map.
     """
-    if len(fix_m) < 3:
+    squares = np.column_stack([call, fix_m // VOTE_SQUARE_M])
+    _, voters, voter = np.unique(squares, axis=0, return_index=True, return_inverse=True)
+    if len(voters) < 3:
         return np.zeros(len(fix_m), bool)
-    rows = nearest(fingerprints, WITNESSES, group=call).rows
-    apart_m = np.linalg.norm(fix_m - np.median(fix_m[rows], axis=1), axis=1)
-    return apart_m > max(GROSS_ERROR_M, GROSS_ERROR_RATIO * np.median(apart_m))
+    witnesses = voters[nearest(fingerprints[voters], WITNESSES, group=call[voters]).rows]
+    apart_m = np.linalg.norm(fix_m[voters] - np.median(fix_m[witnesses], axis=1), axis=1)
+    return (apart_m > max(GROSS_ERROR_M, GROSS_ERROR_RATIO * np.median(apart_m)))[voter.ravel()]
 
 
 def folds(call: np.ndarray, is_label: np.ndarray, seed: int) -> list[np.ndarray]:

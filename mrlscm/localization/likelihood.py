@@ -14,13 +14,14 @@ from mrlscm.localization.coverage import Coverage
 from mrlscm.network import Cell
 from mrlscm.reports import Reports
 
-SHARE_WEIGHT = 5.0  # a site's power shares count as so many independent draws of a beam
-SERVING_SHARE_WEIGHT = 10.0  # the serving site reports more of its beams
+DRAWS_PER_BEAM = 3.0  # a heard beam counts as so many independent draws from its site's power shares
+MOST_DRAWS = 10.0
 SHADOWING_DB = 12.0  # of a site's level, line of sight or not
 CONTRAST_DB = 6.0  # of one site's level against another's
 HEARING_RANGE_DB = 15.0  # a site this far under the best is reported half of the time
 ARRIVAL_DEVIATION_DEG = 12.0
 RANGE_DEVIATION_M = 30.0  # of timing advance, beside a tenth of the range for detours
+POWER_DISCOUNT = 0.25  # for each of those two that a report has: its powers then mostly repeat them
 REFERENCE_DBM = -90.0  # keeps squared levels small enough for float32
 
 Term = tuple[np.ndarray, np.ndarray]  # (N, columns) evidence and (columns, G) expectation
@@ -52,16 +53,17 @@ class Likelihood:
         is_heard, level_db = np.isfinite(best_db), np.nan_to_num(best_db)
         expected_db = 10 * np.log10([beams.max(axis=0) for beams in expected_mw]) - REFERENCE_DBM
         under_best_db = expected_db.max(axis=0) - expected_db
-        terms = [
+        by_power = [
             (serves, log_softmax(expected_db / CONTRAST_DB, axis=0)),
             (0.5 * ~is_heard, log_expit((under_best_db - HEARING_RANGE_DB) / CONTRAST_DB)),
-            *map(_beam_shares, rsrp_dbm, expected_mw, serves.T),
-            *(term for site in sites for sector in site for term in _range_and_angle(reports, sector)),
+            *map(_beam_shares, rsrp_dbm, expected_mw),
         ]
-        evidence = np.hstack(
-            [level_db**2, level_db, is_heard, *(term[0] for term in terms)], dtype=np.float32
-        )
-        return cls(evidence, expected_db, np.vstack([term[1] for term in terms]))
+        measured = [term for site in sites for sector in site for term in _range_and_angle(reports, sector)]
+        measurements = np.isfinite([reports.timing_advance_m, reports.arrival_azimuth_deg]).sum(axis=0)
+        powers = np.hstack([level_db**2, level_db, is_heard, *(term[0] for term in by_power)])
+        powers *= POWER_DISCOUNT ** measurements[:, None]
+        evidence = np.hstack([powers, *(term[0] for term in measured)], dtype=np.float32)
+        return cls(evidence, expected_db, np.vstack([term[1] for term in by_power + measured]))
 
     def expectation(self, offset_db: float) -> np.ndarray:
         """(columns, G), for levels that are `offset_db` above what the path loss says."""
@@ -70,11 +72,13 @@ class Likelihood:
         return np.vstack([levels, self.other_expectation], dtype=np.float32)
 
 
-def _beam_shares(rsrp_dbm: np.ndarray, expected_mw: np.ndarray, serves: np.ndarray) -> Term:
+def _beam_shares(rsrp_dbm: np.ndarray, expected_mw: np.ndarray) -> Term:
     """Cross-entropy of how a site's power divides among its beams, which shadowing leaves alone."""
     power = np.nan_to_num(10 ** ((rsrp_dbm - REFERENCE_DBM) / 10))
-    weight = np.where(serves, SERVING_SHARE_WEIGHT, SHARE_WEIGHT) / (power.sum(axis=1) + 1e-20)
-    return power * weight[:, None], np.log(expected_mw / expected_mw.sum(axis=0))
+    draws = np.minimum(DRAWS_PER_BEAM * np.count_nonzero(power, axis=1), MOST_DRAWS)
+    return power * (draws / (power.sum(axis=1) + 1e-20))[:, None], np.log(
+        expected_mw / expected_mw.sum(axis=0)
+    )
 
 
 def _range_and_angle(reports: Reports, sector: Sector) -> Iterator[Term]:

@@ -4,24 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrlscm.geometry import LocalFrame
 from mrlscm.localization.adjustment import Adjustment
-from mrlscm.localization.calls import Calls
-from mrlscm.localization.fingerprints import fingerprints
+from mrlscm.localization.group import MIN_TRAINING_LABELS, Group
 from mrlscm.localization.hypergraph import Hypergraph
 from mrlscm.localization.neighbours import nearest
-from mrlscm.localization.survey import Survey, survey
+from mrlscm.localization.survey import Survey
 from mrlscm.localization.uncertainty import error_guess_m
-from mrlscm.network import Network
-from mrlscm.reports import Reports
-from mrlscm.settings.localization import LocalizationSettings
 
-EXACT_SEARCH_ROWS = 20_000
-CANDIDATES = 24
+EXACT_SEARCH_ROWS = 20_000  # past this the search is approximate, to stay linear
+CANDIDATES = 24  # like-sounding reports, from which each round picks its links
 COARSE_SLOT_S = 8.0
-MIN_TRAINING_LABELS = 5
 MIN_RESOLUTION_M = 15.0
-ROUNDS = 3
+MIN_SPREAD_M = 50.0  # of HGNN-Loc's places, where they stand in for geometry's
+SURVEY_DISTRUST = 5.0  # beams mislead alike for all reports of a place, so each counts for little
+MEASURED_DISTRUST = 1.0  # timing advance or angle, where no label knows better
 
 
 @dataclass(frozen=True)
@@ -30,48 +26,10 @@ class Estimate:
     guess_m: np.ndarray  # (N,) in proportion to the likely error
 
 
-@dataclass(frozen=True)
-class Group:
-    """All that is known of N reports, sorted by call and time, but for their labels."""
-
-    calls: Calls
-    time_edges: tuple[np.ndarray, np.ndarray]
-    fingerprints: np.ndarray  # (N, columns)
-    survey: Survey
-    settings: LocalizationSettings
-    seed: int
-
-    @classmethod
-    def of(
-        cls,
-        reports: Reports,
-        network: Network,
-        frame: LocalFrame,
-        settings: LocalizationSettings,
-        seed: int = 0,
-        time_edges: tuple[np.ndarray, np.ndarray] | None = None,
-        is_guest: np.ndarray | None = None,
-    ) -> "Group":
-        calls, geometry = Calls.of(reports), Survey.blank(len(reports))
-        if time_edges is None or not calls.contain(*time_edges):
-            time_edges = calls.window(settings.tau_s)
-        if settings.refine or np.isfinite(reports.latitude).sum() < MIN_TRAINING_LABELS:
-            geometry = survey(
-                reports, network, frame, np.zeros(len(reports), bool) if is_guest is None else is_guest
-            )
-        features = fingerprints(reports, network, calls, geometry, settings.features)
-        return cls(calls, time_edges, features, geometry, settings, seed)
-
-    def train(self, graph: Hypergraph, fingerprints: np.ndarray, label_m: np.ndarray) -> np.ndarray:
-        from mrlscm.localization.training import train_hgnn  # torch takes seconds to import
-
-        return train_hgnn(graph, fingerprints, label_m, self.settings, self.seed)
-
-
 def hgnn_alone(group: Group, label_m: np.ndarray) -> Estimate:
     """The paper's method, from (N, 2) labels with NaN where there is none."""
     found = nearest(group.fingerprints, group.settings.k, EXACT_SEARCH_ROWS, group.settings.gamma)
-    place_m = group.train(Hypergraph.of(found.rows, group.time_edges), group.fingerprints, label_m)
+    place_m = _train(group, Hypergraph.of(found.rows, group.time_edges), group.fingerprints, label_m)
     return Estimate(place_m, np.full(len(place_m), _extent_m(place_m) + MIN_RESOLUTION_M))
 
 
@@ -90,26 +48,36 @@ class RefinedHgnn:
 
     def __call__(self, label_m: np.ndarray, start_m: np.ndarray | None = None) -> Estimate:
         """From (N, 2) labels with NaN where there is none. With `start_m`, nothing is trained."""
-        survey = self.group.survey.checked(label_m)
+        group = self.group
+        survey = group.survey.checked(np.where(group.is_guest[:, None], np.nan, label_m))
+        is_taught = group.is_taught(np.isfinite(label_m[:, 0]))
         if start_m is None:
-            start_m = self._first_places(label_m, survey)
-        extent_m = _extent_m(start_m)
-        prior = survey.or_else(start_m, max(extent_m, 50.0))
-        adjustment = Adjustment(self.group.calls, self.candidates, max(MIN_RESOLUTION_M, extent_m / 8))
-        place_m = adjustment.solve(start_m, label_m, prior, ROUNDS)
-        return Estimate(place_m, error_guess_m(adjustment, place_m, label_m, prior.spread_m))
+            start_m = self._first_places(label_m, survey, is_taught)
+        extent_m = _extent_m(start_m[~group.is_guest])
+        prior = survey.or_else(start_m, max(extent_m, MIN_SPREAD_M))
+        adjustment = Adjustment(group.calls, self.candidates, max(MIN_RESOLUTION_M, extent_m / 8))
+        distrust = np.where(group.is_measured & ~is_taught, MEASURED_DISTRUST, SURVEY_DISTRUST)
+        place_m = adjustment.solve(start_m, label_m, prior, distrust)
+        return Estimate(place_m, error_guess_m(adjustment, place_m, label_m, prior.spread_m, is_taught))
 
-    def _first_places(self, label_m: np.ndarray, survey: Survey) -> np.ndarray:
-        """HGNN-Loc's places; geometry's where the two differ so much that the network must be guessing."""
-        is_label = np.isfinite(label_m[:, 0])
-        if is_label.sum() < MIN_TRAINING_LABELS:
+    def _first_places(self, label_m: np.ndarray, survey: Survey, is_taught: np.ndarray) -> np.ndarray:
+        """HGNN-Loc's places; geometry's where the network has nothing to go by, or lands far from them."""
+        is_label, is_blank = np.isfinite(label_m[:, 0]), np.isnan(survey.spread_m)
+        if is_label.sum() < MIN_TRAINING_LABELS or not (is_taught | is_blank).any():
             middle_m = np.nanmedian(label_m if is_label.any() else survey.place_m, axis=0)
-            return np.where(np.isnan(survey.place_m), middle_m, survey.place_m)
+            return np.where(is_blank[:, None], middle_m, survey.place_m)
         slot_label_m = np.full((len(self.sample), 2), np.nan)
         slot_label_m[self.slot[is_label]] = label_m[is_label]
-        place_m = self.group.train(self.graph, self.group.fingerprints[self.sample], slot_label_m)[self.slot]
-        is_wild = np.linalg.norm(place_m - survey.place_m, axis=1) > 3 * survey.spread_m
-        return np.where(is_wild[:, None], survey.place_m, place_m)
+        slot_place_m = _train(self.group, self.graph, self.group.fingerprints[self.sample], slot_label_m)
+        place_m = slot_place_m[self.slot]
+        is_near = survey.allows(place_m)
+        return np.where((is_blank | (is_taught & is_near))[:, None], place_m, survey.place_m)
+
+
+def _train(group: Group, graph: Hypergraph, fingerprints: np.ndarray, label_m: np.ndarray) -> np.ndarray:
+    from mrlscm.localization.training import train_hgnn  # torch takes seconds to import
+
+    return train_hgnn(graph, fingerprints, label_m, group.settings, group.seed)
 
 
 def _extent_m(place_m: np.ndarray) -> float:

@@ -14,8 +14,12 @@ from mrlscm.reports import Reports
 
 MAX_CELLS = 24  # the most often heard
 USUAL_SITE_SPACING_M = 500.0
+SITE_SPACING_RANGE_M = (250.0, 10_000.0)
 AVERAGING_S = 5.0  # evidence is averaged over so long either way, against fading
 LEVEL_OFFSETS_DB = np.arange(-36.0, 25.0, 6.0)  # for other bands, walls and an unknown transmit power
+OFFSET_DEVIATION_DB = 10.0
+HOPELESS_MISFIT = 8.0
+SAME_SITE_M = 30.0
 BLOCK_ROWS = 256
 
 
@@ -30,11 +34,20 @@ class Survey:
     def blank(cls, count: int) -> "Survey":
         return cls(np.full((count, 2), np.nan), np.full(count, np.nan))
 
+    def misfit(self, place_m: np.ndarray) -> np.ndarray:
+        """(N,) how many spreads away (N, 2) places lie."""
+        return np.linalg.norm(place_m - self.place_m, axis=1) / self.spread_m
+
+    def allows(self, place_m: np.ndarray) -> np.ndarray:
+        return self.misfit(place_m) < 3
+
     def checked(self, label_m: np.ndarray) -> "Survey":
-        """Widened as far as (N, 2) labels show it wrong, as when the sheet has a cell's azimuth wrong."""
-        ratio = np.linalg.norm(self.place_m - label_m, axis=1) / self.spread_m
-        ratio = np.append(ratio[np.isfinite(ratio)], [1.0, 1.0])
-        return Survey(self.place_m, self.spread_m * max(1.0, float(np.median(ratio))))
+        """Widened as far as (N, 2) labels show it wrong, as by a wrong azimuth; dropped for a wrong site."""
+        misfit = self.misfit(label_m)
+        widening = max(1.0, float(np.median([*misfit[np.isfinite(misfit)], 1.0, 1.0])))
+        if widening > HOPELESS_MISFIT:
+            return self.blank(len(label_m))
+        return Survey(self.place_m, self.spread_m * widening)
 
     def or_else(self, place_m: np.ndarray, spread_m: float) -> "Survey":
         """With these values where geometry says nothing."""
@@ -71,13 +84,11 @@ def _placed_cells(cell_ids: tuple[str, ...], network: Network, time_s: float) ->
 
 
 def _site_numbers(cells: dict[int, Cell], frame: LocalFrame, count: int) -> np.ndarray:
-    """(count,) for each cell, the first one that stands within 30 m of it; -1 for a cell with no place."""
-    site, indices = np.full(count, -1), np.array(list(cells), int)
-    place_m = frame.to_metres(
-        *np.reshape([(cell.latitude, cell.longitude) for cell in cells.values()], (-1, 2)).T
-    )
+    """(count,) for each cell, the first one that stands at the same site; -1 for a cell with no place."""
+    site, indices = np.full(count, -1), list(cells)
+    place_m = np.array([frame.to_metres(cell.latitude, cell.longitude) for cell in cells.values()])
     for index, own_m in zip(indices, place_m, strict=True):
-        site[index] = indices[np.argmax(np.linalg.norm(place_m - own_m, axis=1) < 30.0)]
+        site[index] = indices[np.argmax(np.linalg.norm(place_m - own_m, axis=1) < SAME_SITE_M)]
     return site
 
 
@@ -88,54 +99,51 @@ def _around_site(
     counts = np.bincount(np.concatenate([reports.serving, reports.neighbours.cell]), minlength=len(site))
     ranked = np.lexsort((-counts, site != home))
     heard = ranked[(counts[ranked] > 0) & (site[ranked] >= 0)][:MAX_CELLS]
-    site_m = {
-        number: frame.to_metres(cells[number].latitude, cells[number].longitude) for number in site[heard]
-    }
-    apart_m = sorted(
-        np.linalg.norm(place_m - site_m[home]) for number, place_m in site_m.items() if number != home
-    )
-    offset_m, log_prior = _polar_grid(
-        np.median(apart_m[:3] or USUAL_SITE_SPACING_M), reports.timing_advance_m
-    )
-    sites: dict[int, list[Sector]] = {number: [] for number in site_m}
+    site_m = {key: frame.to_metres(cells[key].latitude, cells[key].longitude) for key in site[heard]}
+    offset_m, log_prior = _polar_grid(_site_spacing_m(site_m, home), reports.timing_advance_m)
+    grid_m, beams = site_m[home] + offset_m, reports.rsrp_dbm.shape[1]
+    sites: dict[int, list[Sector]] = {key: [] for key in site_m}
     for index in heard:
-        coverage = Coverage.of(
-            cells[index], network, reports.rsrp_dbm.shape[1], frame, site_m[home] + offset_m
-        )
+        coverage = Coverage.of(cells[index], network, beams, frame, grid_m)
         sites[site[index]].append(Sector(index, cells[index], coverage))
     likelihood, calls = Likelihood.of(reports, list(sites.values())), Calls.of(reports)
-    sample, of_row = calls.thinned(AVERAGING_S / 2)
+    sample, slot = calls.thinned(AVERAGING_S / 2)
     evidence = calls.averaging(AVERAGING_S)[sample] @ likelihood.evidence
     expectation = likelihood.expectation(_level_offset_db(likelihood, evidence, log_prior))
-    return (_posterior_moments(evidence, expectation, log_prior, offset_m) + [*site_m[home], 0])[of_row]
+    moments = _posterior_moments(evidence, expectation, log_prior, offset_m)
+    moments[:, :2] += site_m[home]
+    return moments[slot]
+
+
+def _site_spacing_m(site_m: dict[int, np.ndarray], home: int) -> float:
+    """The median distance to the three nearest sites that were heard."""
+    apart_m = sorted(float(np.linalg.norm(place_m - site_m[home])) for place_m in site_m.values())[1:4]
+    return float(np.clip(np.median(apart_m), *SITE_SPACING_RANGE_M)) if apart_m else USUAL_SITE_SPACING_M
 
 
 def _polar_grid(site_spacing_m: float, timing_advance_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(G, 2) offsets from the site, and (G,) log prior: area times a density that falls as range cubed."""
     measured_m = timing_advance_m[np.isfinite(timing_advance_m)]
-    reach_m = max(4 * site_spacing_m, 1000.0, 1.3 * np.quantile(measured_m, 0.999) if len(measured_m) else 0)
+    reach_m = max(4 * site_spacing_m, 1.3 * np.quantile(measured_m, 0.999) if len(measured_m) else 0)
     range_m, bearing = np.meshgrid(np.geomspace(20.0, reach_m, 32), np.radians(np.arange(0, 360, 5)))
     range_m, bearing = range_m.ravel(), bearing.ravel()
-    log_prior = 2 * np.log(range_m) - 1.5 * np.log1p((range_m / max(site_spacing_m, 200.0)) ** 2)
-    return range_m[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)]), log_prior.astype(
-        np.float32
-    )
+    log_prior = 2 * np.log(range_m) - 1.5 * np.log1p((range_m / site_spacing_m) ** 2)
+    offset_m = range_m[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)])
+    return offset_m, log_prior.astype(np.float32)
 
 
 def _level_offset_db(likelihood: Likelihood, evidence: np.ndarray, log_prior: np.ndarray) -> float:
     """The offset of all levels under which a sample of the reports is most likely."""
     sample = evidence[:: 1 + len(evidence) // 100]
-    fits = [
-        logsumexp(sample @ likelihood.expectation(offset_db) + log_prior, axis=1).sum()
-        - (offset_db / 15) ** 2
-        for offset_db in LEVEL_OFFSETS_DB
-    ]
-    return float(LEVEL_OFFSETS_DB[np.argmax(fits)])
+    scores = (sample @ likelihood.expectation(offset_db) + log_prior for offset_db in LEVEL_OFFSETS_DB)
+    fits = [logsumexp(each, axis=1).sum() for each in scores]
+    return float(LEVEL_OFFSETS_DB[np.argmax(fits - 0.5 * (LEVEL_OFFSETS_DB / OFFSET_DEVIATION_DB) ** 2)])
 
 
 def _posterior_moments(
     evidence: np.ndarray, expectation: np.ndarray, log_prior: np.ndarray, offset_m: np.ndarray
 ) -> np.ndarray:
+    """(N, 3) the mean offset east and north, and the spread about it [m]."""
     squared_m2 = np.square(offset_m).sum(axis=1)
     powers = np.column_stack([np.ones(len(offset_m)), offset_m, squared_m2]).astype(np.float32)
     sums = np.empty((len(evidence), 4))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from mrlscm.localization.adjustment import Adjustment
+from mrlscm.localization.adjustment import GPS_DEVIATION_M, Adjustment
 
 GPS_RADIUS_M = 10.0
 COVERAGE = 0.9
@@ -12,21 +12,30 @@ USUAL_RATIO = (
 )
 USUAL_RATIO_LABELS = 5.0  # how many held-out labels that belief is worth
 DRIFT_M_PER_S = 3.0  # how fast doubt grows after a fix of the same call
+LEAST_GUESS_M = 5.0
+UNTAUGHT_SHARE = 0.6
 
 
 def error_guess_m(
-    adjustment: Adjustment, place_m: np.ndarray, label_m: np.ndarray, spread_m: np.ndarray
+    adjustment: Adjustment,
+    place_m: np.ndarray,
+    label_m: np.ndarray,
+    spread_m: np.ndarray,
+    is_taught: np.ndarray,
 ) -> np.ndarray:
-    """(N,) larger where like-sounding reports lie apart and where labels are far, small just after a fix."""
+    """(N,) larger where like-sounding reports lie apart and where labels are far; small near a call's fix.
+
+    Geometry's `spread_m` caps the part that labels play. It is that part where `is_taught` is false: labels
+    of other cells may lie near and yet say nothing of this one.
+    """
     is_label = np.isfinite(label_m[:, 0])
     scatter_m = np.sqrt(adjustment.calls.averaging(5.0) @ adjustment.links(place_m)[1].mean(axis=1))
     unlabelled_m = spread_m
     if is_label.any():
-        unlabelled_m = np.minimum(
-            KDTree(np.unique(label_m[is_label].round(), axis=0)).query(place_m)[0], spread_m
-        )
-    guess_m = np.sqrt(scatter_m**2 + unlabelled_m**2 + 5.0**2)
-    drift_m = 3.0 + DRIFT_M_PER_S * adjustment.calls.time_to(is_label)
+        to_label_m, _ = KDTree(np.unique(label_m[is_label].round(), axis=0)).query(place_m)
+        unlabelled_m = np.clip(to_label_m, np.where(is_taught, 0, UNTAUGHT_SHARE * spread_m), spread_m)
+    guess_m = np.sqrt(scatter_m**2 + unlabelled_m**2 + LEAST_GUESS_M**2)
+    drift_m = GPS_DEVIATION_M + DRIFT_M_PER_S * adjustment.calls.time_to(is_label)
     return (guess_m**-2 + drift_m**-2) ** -0.5
 
 
