@@ -18,7 +18,8 @@ from jobs.lake import Lake
 from jobs.predict import require_spectra
 from jobs.progress import progress
 from jobs.questions import models_with_spectra, spread, with_cells
-from mrlscm.export.files import encode
+from mrlscm.export.files import encode, is_map_format
+from mrlscm.export.plans import at_sites
 from mrlscm.planning.options import SEARCHED, check_options
 from udfs.network import build_network
 from udfs.optimize import CHANGE_SCHEMA, EFFECT_SCHEMA, effects_by_model, search_neighbourhood
@@ -153,4 +154,7 @@ def write_plan(lake: Lake, changes: pa.Table, path: str) -> None:
     columns |= {
         name: pc.round(changes[name], 3) for name in ("gain_points", "uncertainty_points", "risk_points")
     }
-    lake.storage.write(path, encode(pa.table(columns), path))
+    plan = pa.table(columns)
+    if is_map_format(path):
+        plan = at_sites(plan, lake.network(plan["cell_id"].to_pylist()))
+    lake.storage.write(path, encode(plan, path))
