@@ -87,6 +87,19 @@ def test_rows_of_one_report_are_joined(text):
     assert not rows_stand_alone(text.partition("\n")[0].split(","), InputSettings())
 
 
+def test_rows_sorted_by_beam_are_joined_too():
+    rows = [f"{call},{beam},{-80 - beam},9,{-90 - beam}" for beam in (0, 1) for call in range(7000)]
+    table = read(phone_file("beam,rsrp,N1_PCI,N1_RSRP", *rows)).table
+    assert (len(table), summary(table.slice(0, 1).to_pylist()[0])) == (
+        7000,
+        ({0: -80, 1: -81}, {9: {0: -90, 1: -91}}),
+    )
+
+
+def test_a_blank_cell_id_column_leaves_a_scanner():
+    assert read(SCANNER.replace("PSS-RSRP", "CellID").replace(",-1\n", ",N/A\n")).rows == read(SCANNER).rows
+
+
 def test_a_wide_row_stands_alone():
     assert rows_stand_alone(["time", "cell_id", "SSB0", "N1_PCI", "N1_SSB0"], InputSettings())
 
@@ -99,6 +112,7 @@ def test_the_serving_cell_is_never_guessed():
         (3, True),
     ]
     assert result.rows_read == 3
+    assert len(read(phone_file("pci,rsrp", ",4,-80", ",9,-99")).rejects) == 2
 
 
 def test_rows_without_a_call_that_repeat_a_beam_are_several_phones():

@@ -153,6 +153,7 @@ def test_time_zones():
         ("2026/3/25 07:00:15", "", "time is missing"),
         ("12600100_2", "", "cell id is missing"),
         ("12600100_2", "1.26E+07", "lost digits"),
+        ("12600100_2", "\x1b[32mA", "control character"),
         ("12600100_2", "01-Feb", "took the id"),
         ("07:00:15", "07:00:15+99:00", "no date and time"),
         ("268126366", "2.68126E+08", "lost digits"),

@@ -86,8 +86,9 @@ def parse_json(text: str, name: str) -> Node:
             text = _LAST_COMMA.sub(r"\1", _COMMENT.sub(r"\1", text))
             return Node(json.loads(text, object_pairs_hook=unique), name)
     except json.JSONDecodeError as error:
+        cure = "Correct it" if text.isascii() else "Correct it, or save it as UTF-8 if it is in a code page"
         raise InputError(
-            f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}). Correct it."
+            f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}). {cure}."
         ) from None
     except InputError:
         raise

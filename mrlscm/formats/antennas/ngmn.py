@@ -104,7 +104,7 @@ def _peak_dbi(
     """`Gain`; without it, the directivity of a pattern that covers the sphere."""
     gain = document.get("Gain")
     if gain.value is not None and gain.get("value").value is not None:
-        unit = str(gain["unit"].value).lower()
+        unit = str(gain["unit"].value).strip().lower()
         if unit not in ("dbi", "dbd"):
             raise gain["unit"].refusal("must be dBi or dBd")
         return gain["value"].number(-30, 60) + DIPOLE_DBI * (unit == "dbd")

@@ -98,33 +98,39 @@ def _azimuth_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> np.n
 
 
 def _tilts_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Mechanical tilt, and all that steers the beams: electrical plus digital, or total less mechanical."""
-    mechanical = fields.number(columns.get("mechanical_tilt_deg"), _TILT)
-    total = fields.number(columns.get("total_tilt"), _TILT)
-    parts, is_default = np.empty((3, len(total))), np.zeros(len(total), bool)
-    for part, name in zip(parts, ("electrical_tilt_deg", "preset_tilt", "digital_tilt"), strict=True):
-        is_default |= fields.number(columns.get(name), Quantity(), _parse_tilt) == VENDOR_DEFAULT
-        part[:] = fields.number(columns.get(name), _STEERED_TILT, _parse_tilt)
-    is_unclear = (np.nan_to_num(parts[:2]) != 0).all(axis=0) & (parts[0] != parts[1]) & np.isnan(total)
+    """Mechanical tilt, and all that steers the beams: total less mechanical, or else the sum of its parts."""
+    column = columns.get("total_tilt")
+    total, mechanical = fields.number(column, _TILT), fields.number(columns.get("mechanical_tilt_deg"), _TILT)
+    parts, is_default = _steered_parts_deg(fields, columns, has_total=~np.isnan(total))
+    steered = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+    mechanical = np.where(np.isnan(mechanical), total - steered, mechanical)
+    of_total = total - np.nan_to_num(mechanical)
+    sums = np.array([steered, *parts, *(steered - parts)])  # one part may include or repeat another
+    agrees = (np.abs(of_total - sums) < _TILT_TOLERANCE_DEG).any(axis=0)
+    reason = "is not the sum of the other tilts; if the column is stale, ignore it with input.columns"
+    fields.fault(~np.isnan(total + steered) & ~agrees & ~is_default, reason, column)
+    if is_plan:
+        reason = "does not say which tilt changes; give electrical_tilt_deg or mechanical_tilt_deg"
+        fields.fault(~np.isnan(total) & np.isnan(mechanical), reason, column)
+    steered = np.where(np.isnan(steered) & is_default, fields.settings.default_tilt_deg, steered)
+    return mechanical, np.where(np.isnan(total), steered, of_total)
+
+
+def _steered_parts_deg(
+    fields: Fields, columns: dict[str, int], has_total: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(3, N) electrical, preset and digital tilt, and (N,) whether any is the vendor's "default"."""
+    sources = [columns.get(name) for name in ("electrical_tilt_deg", "preset_tilt", "digital_tilt")]
+    written = np.array([fields.number(column, Quantity(), _parse_tilt) for column in sources])
+    electrical, preset, digital = (fields.number(column, _STEERED_TILT, _parse_tilt) for column in sources)
+    has_both = (np.nan_to_num(electrical * preset) != 0) & ~has_total
     reason = (
         "may or may not be within the electrical tilt; add a total tilt, or name the column in input.columns "
         "as digital_tilt to add it, or as ignore"
     )
-    fields.fault(is_unclear, reason, columns.get("preset_tilt"))
-    parts[1, (parts[0] == parts[1]) & np.isnan(total)] = 0  # one tilt under two names
-    steered = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
-    mechanical = np.where(np.isnan(mechanical), total - steered, mechanical)
-    of_total = total - np.nan_to_num(mechanical)
-    agrees = (np.abs(of_total - np.array([steered, *parts, *(steered - parts)])) < _TILT_TOLERANCE_DEG).any(
-        axis=0
-    )
-    reason = "is not the sum of the other tilts; if the column is stale, ignore it with input.columns"
-    fields.fault(~np.isnan(total + steered) & ~agrees & ~is_default, reason, columns.get("total_tilt"))
-    if is_plan:
-        reason = "does not say which tilt changes; give electrical_tilt_deg or mechanical_tilt_deg"
-        fields.fault(~np.isnan(total) & np.isnan(mechanical), reason, columns.get("total_tilt"))
-    steered = np.where(np.isnan(steered) & is_default, fields.settings.default_tilt_deg, steered)
-    return mechanical, np.where(np.isnan(total), steered, of_total)
+    fields.fault(has_both & (electrical != preset), reason, sources[1])
+    preset = np.where(has_both, 0, preset)  # one tilt under two names
+    return np.array([electrical, preset, digital]), (written == VENDOR_DEFAULT).any(axis=0)
 
 
 def _codebooks(fields: Fields, columns: dict[str, int], is_indoor: np.ndarray) -> list[str | None]:

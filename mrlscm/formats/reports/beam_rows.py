@@ -75,9 +75,8 @@ def _calls(rows: pa.Table, layout: Layout) -> tuple[pa.Table, np.ndarray]:
     report = np.cumsum(is_new) - 1
     if not layout.neighbours and not layout.serving.beams:
         nameless = np.flatnonzero(rows["call_id"].is_null().to_numpy() & rows["is_serving"].to_numpy())
-        beams, counts = np.unique(
-            [report[nameless], rows["beam 0"].to_numpy()[nameless]], axis=1, return_counts=True
-        )
+        pci, beam = np.nan_to_num(rows["pci 0"].to_numpy(), nan=-1), rows["beam 0"].to_numpy()
+        beams, counts = np.unique(np.array([report, pci, beam])[:, nameless], axis=1, return_counts=True)
         is_new |= np.isin(report, beams[0, counts > 1])
     return rows, np.cumsum(is_new) - 1
 

@@ -1,6 +1,7 @@
 """What the columns of a report table mean, decided once from its header and first rows."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from mrlscm.formats.limits import MAX_BEAMS
 from mrlscm.formats.tables.fields import SENTINELS, Fields, Quantity
 from mrlscm.formats.tables.headers import missing_column, normalise, require_columns
+from mrlscm.formats.tables.spellings import is_absent
 from mrlscm.formats.tables.table import Table, printable
 from mrlscm.formats.vocabulary import report_vocabulary
 from mrlscm.settings.input import InputSettings
@@ -68,10 +70,8 @@ def find_layout(table: Table, settings: InputSettings) -> Layout:
     columns, sample = report_vocabulary(settings).columns(table), Fields(table, table.sample, settings)
     if "time" not in columns and "date" in columns:
         columns["time"] = columns.pop("date")
-    if "pci" in columns and sample.ids(columns.get("cell_id")).null_count == len(table.sample) > len(
-        sample.faults
-    ):
-        columns.pop("cell_id", None)  # a scanner that decoded no cell id
+    if "pci" in columns and "cell_id" in columns and _is_blank(sample, columns["cell_id"]):
+        del columns["cell_id"]  # a scanner that decoded no cell id
     require_columns(table, columns, "time", "pci" if "pci" in columns else "cell_id")
     layout = arrange(table, columns, settings)
     if not layout.serving.rsrp_columns:
@@ -83,7 +83,7 @@ def find_layout(table: Table, settings: InputSettings) -> Layout:
         scale=scale,
         date_order=sample.date_order(columns["time"], columns.get("date")),
         is_lte=layout.is_lte or scale == "lte",
-        repeats_reports=_repeats_reports(table, columns),
+        repeats_reports=_repeats_reports(table, layout),
     )
 
 
@@ -115,7 +115,7 @@ def _first_beam(table: Table, slots: dict[str, dict[str, int]], settings: InputS
     numbers = sorted({number for parts in slots.values() for number in _beam_numbers(parts)})
     if not numbers or numbers != list(range(1, len(numbers) + 1)):
         return 0
-    if len(numbers) in (4, 8, 64):  # a whole SSB burst, whose true indices end one lower
+    if len(numbers) in (8, 64):  # a whole SSB burst, whose true indices end one lower
         return 1
     raise table.refusal(
         f"the beams are numbered 1 to {len(numbers)}: either they count from 1, or beam 0 is left out. "
@@ -138,9 +138,8 @@ def _slot(table: Table, parts: dict[str, int], first_beam: int) -> Slot:
 def _refuse_unclear_numbers(sample: Fields, layout: Layout) -> None:
     table = sample.table
     numbered_pci = [header for header in table.header if re.fullmatch(r"pci\d+", normalise(header))]
-    if numbered_pci and any(
-        re.search(r"rsrp\d", normalise(table.header[c])) for c in layout.serving.beams.values()
-    ):
+    beam_headers = [normalise(table.header[column]) for column in layout.serving.beams.values()]
+    if numbered_pci and any(re.search(r"rsrp\d", header) for header in beam_headers):
         raise table.refusal(
             f"beside {numbered_pci[0]}, a numbered RSRP may be a cell's and not a beam's. Name a neighbour's "
             "columns N1_PCI, N1_RSRP and so on, in the file or with input.columns."
@@ -152,19 +151,29 @@ def _refuse_unclear_numbers(sample: Fields, layout: Layout) -> None:
         )
 
 
-def _repeats_reports(table: Table, columns: dict[str, int]) -> bool:
-    keys = [columns[name] for name in ("date", "time", "station", "cell_id", "call_id") if name in columns]
-    subjects = [columns[name] for name in ("pci", "beam") if name in columns]
-    if not subjects or "call_id" not in columns:
+def _is_blank(sample: Fields, column: int) -> bool:
+    texts = printable(sample.rows.columns[column].unique())
+    return bool(texts) and all(is_absent(str(text)) for text in texts)
+
+
+def _repeats_reports(table: Table, layout: Layout) -> bool:
+    """Whether the first rows go on with each other's reports, or are sorted by beam and so cannot show it."""
+    if layout.is_scanner or (layout.serving.pci is None and layout.serving.beam is None):
         return False
-    has_call = table.sample.columns[columns["call_id"]].is_valid()
-    rows = list(
-        zip(
-            *(map(str, printable(table.sample.columns[c].filter(has_call))) for c in keys + subjects),
-            strict=True,
-        )
-    )
-    return len(set(rows)) > 1.1 * len({row[: len(keys)] for row in rows})
+
+    def texts(name: str) -> list[str]:
+        if name not in layout.columns:
+            return [""] * len(table.sample)
+        return list(map(str, printable(table.sample.columns[layout.columns[name]])))
+
+    keys = zip(*map(texts, ("date", "time", "station", "cell_id")), strict=True)
+    beams, subjects = texts("beam"), defaultdict(set)
+    for key, call, pci, beam in zip(keys, texts("call_id"), texts("pci"), beams, strict=True):
+        subjects[key, call].add(
+            (pci, "" if is_absent(call) else beam)
+        )  # with no call, it may be another phone
+    is_sorted_by_beam = layout.serving.beam is not None and len(set(beams)) == 1 and len(beams) > 1000
+    return is_sorted_by_beam or sum(map(len, subjects.values())) > 1.1 * len(subjects)
 
 
 def _scale(sample: Fields, layout: Layout) -> str:

@@ -73,6 +73,8 @@ def describe(table: Table, layout: Layout, settings: InputSettings) -> Reading:
     if (column := layout.columns.get("timing_advance")) is not None:
         step_m = timing_advance_step_m(layout, table.header[column], settings.timing_advance_step_m)
         notes.append(f"a step of timing advance is {step_m:g} m")
+    if not layout.serving.beams and layout.serving.beam is None:
+        notes.append("there is no beam index, so each cell has one beam and needs an antenna with one")
     if any(map(layout.lacks_beam, layout.neighbours)):
         notes.append("a neighbour's RSRP without a beam index is not used")
     if layout.is_scanner:

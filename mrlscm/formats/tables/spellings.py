@@ -88,6 +88,8 @@ def parse_id(text: str) -> str | None:
         raise ValueError("is a spreadsheet's error mark")
     if re.search("[\ufffd\0]", text):
         raise ValueError("has bytes that are not text; name the file's code page with input.encoding")
+    if re.search(r"[\x01-\x1f\x7f]", text):
+        raise ValueError("holds a line break, a tab or another control character")
     if exponent := _EXPONENT.fullmatch(text):
         if len(exponent[2] or "") < int(exponent[3]) or int(exponent[3]) > 14:
             raise ValueError(
