@@ -10,7 +10,7 @@ from mrlscm.network import Network
 from mrlscm.reports import Reports
 
 UNHEARD_DBM = -140.0
-MAX_BEAM_COLUMNS = 256  # the most often heard; bounds memory and time
+MAX_BEAM_COLUMNS = 384  # the most often heard; bounds memory and time
 DYNAMIC_RANGE_DB = 22.0  # phones seldom report a beam further below their best one
 LEVEL_WEIGHT = 0.5  # the level is the phone's as much as the place's
 AVERAGING_S = (2.0, 6.0)  # either way, against fading: two reports, within these bounds

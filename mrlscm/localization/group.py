@@ -50,7 +50,7 @@ class Group:
         features = fingerprints(reports, network, calls, geometry, settings.features)
         version = versions(reports.serving, reports.time_s, reports.cell_ids, network)
         server = version * len(reports.cell_ids) + reports.serving
-        is_measured = np.isfinite([reports.timing_advance_m, reports.arrival_azimuth_deg]).any(axis=0)
+        is_measured = np.isfinite(reports.timing_advance_m) | np.isfinite(reports.arrival_azimuth_deg)
         return cls(calls, time_edges, features, geometry, server, is_measured, is_guest, settings, seed)
 
     def is_taught(self, is_label: np.ndarray) -> np.ndarray:

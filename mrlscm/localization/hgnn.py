@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import torch
 from scipy import sparse
@@ -24,7 +24,7 @@ class _SparseProduct(torch.autograd.Function):
         return matrix @ x
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[None, None, Tensor]:  # type: ignore[override]
+    def backward(context: Any, gradient: Tensor) -> tuple[None, None, Tensor]:
         return None, None, context.transposed @ gradient
 
 
@@ -73,7 +73,7 @@ class HgnnLoc(nn.Module):
         self.first_messages = [self.propagation.weighted(features, kind) for kind in torch.eye(2)]
 
     def forward(self) -> Tensor:
-        first, *others = self.layers
+        first, *others = cast(list[nn.Linear], self.layers)
         (by_beam, by_time), weights = self.first_messages, self.propagation.kind_logits.sigmoid()
         hidden = torch.addmm(first.bias, by_beam, weights[0] * first.weight.T)
         hidden = torch.addmm(hidden, by_time, weights[1] * first.weight.T)
@@ -81,7 +81,7 @@ class HgnnLoc(nn.Module):
             hidden = self._convolve(layer, hidden.relu())
         return hidden
 
-    def _convolve(self, layer: Any, hidden: Tensor) -> Tensor:
+    def _convolve(self, layer: nn.Linear, hidden: Tensor) -> Tensor:
         if layer.out_features < layer.in_features:  # the two products commute: propagate the narrower side
             return self.propagation(hidden @ layer.weight.T) + layer.bias
         return layer(self.propagation(hidden))

@@ -16,8 +16,10 @@ CANDIDATES = 24  # like-sounding reports, from which each round picks its links
 COARSE_SLOT_S = 8.0
 MIN_RESOLUTION_M = 15.0
 MIN_SPREAD_M = 50.0  # of HGNN-Loc's places, where they stand in for geometry's
-SURVEY_DISTRUST = 5.0  # beams mislead alike for all reports of a place, so each counts for little
-MEASURED_DISTRUST = 1.0  # timing advance or angle, where no label knows better
+# Beams mislead alike for all reports of a place, so each report's geometry counts for little.
+TAUGHT_DISTRUST = 8.0  # in a cell with labels
+MEASURED_DISTRUST = 1.0  # in one without, given a timing advance or an angle
+BEAM_DISTRUST = 5.0  # in one without, by beams alone
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ class RefinedHgnn:
         extent_m = _extent_m(start_m[~group.is_guest])
         prior = survey.or_else(start_m, max(extent_m, MIN_SPREAD_M))
         adjustment = Adjustment(group.calls, self.candidates, max(MIN_RESOLUTION_M, extent_m / 8))
-        distrust = np.where(group.is_measured & ~is_taught, MEASURED_DISTRUST, SURVEY_DISTRUST)
+        distrust = np.select(
+            [is_taught, group.is_measured], [TAUGHT_DISTRUST, MEASURED_DISTRUST], BEAM_DISTRUST
+        )
         place_m = adjustment.solve(start_m, label_m, prior, distrust)
         return Estimate(place_m, error_guess_m(adjustment, place_m, label_m, prior.spread_m, is_taught))
 

@@ -13,6 +13,7 @@ from mrlscm.network import Cell, Network
 from mrlscm.reports import Reports
 
 MAX_CELLS = 24  # the most often heard
+MAX_ENTRIES = 16_000_000  # reports x cells x beams, held at once
 USUAL_SITE_SPACING_M = 500.0
 SITE_SPACING_RANGE_M = (250.0, 10_000.0)
 AVERAGING_S = 5.0  # evidence is averaged over so long either way, against fading
@@ -71,8 +72,10 @@ def survey(reports: Reports, network: Network, frame: LocalFrame, is_guest: np.n
         if len(own_homes):
             home[in_epoch & is_guest] = np.bincount(own_homes).argmax()
         for number in np.unique(own_homes):
-            rows = home == number
-            moments[rows] = _around_site(reports.take(rows), network, frame, cells, site, number)
+            rows = np.flatnonzero(home == number)
+            entries = len(rows) * min(len(cells), MAX_CELLS) * reports.rsrp_dbm.shape[1]
+            for part in np.array_split(rows, 1 + entries // MAX_ENTRIES):
+                moments[part] = _around_site(reports.take(part), network, frame, cells, site, number)
     return Survey(moments[:, :2], moments[:, 2])
 
 
@@ -125,8 +128,8 @@ def _polar_grid(site_spacing_m: float, timing_advance_m: np.ndarray) -> tuple[np
     """(G, 2) offsets from the site, and (G,) log prior: area times a density that falls as range cubed."""
     measured_m = timing_advance_m[np.isfinite(timing_advance_m)]
     reach_m = max(4 * site_spacing_m, 1.3 * np.quantile(measured_m, 0.999) if len(measured_m) else 0)
-    range_m, bearing = np.meshgrid(np.geomspace(20.0, reach_m, 32), np.radians(np.arange(0, 360, 5)))
-    range_m, bearing = range_m.ravel(), bearing.ravel()
+    axes = np.geomspace(20.0, reach_m, 32), np.radians(np.arange(0, 360, 5))
+    range_m, bearing = (axis.ravel() for axis in np.meshgrid(*axes))
     log_prior = 2 * np.log(range_m) - 1.5 * np.log1p((range_m / site_spacing_m) ** 2)
     offset_m = range_m[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)])
     return offset_m, log_prior.astype(np.float32)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from mrlscm.localization.adjustment import GPS_DEVIATION_M, Adjustment
+from mrlscm.localization.adjustment import Adjustment
 
 GPS_RADIUS_M = 10.0
 COVERAGE = 0.9
@@ -11,9 +11,9 @@ USUAL_RATIO = (
     2.0  # of the radius to the guess, with no label to judge by: a normal law's 1.5, with long tails
 )
 USUAL_RATIO_LABELS = 5.0  # how many held-out labels that belief is worth
-DRIFT_M_PER_S = 3.0  # how fast doubt grows after a fix of the same call
+FIX_MEMORY_S = 15.0  # a fix this long ago, in the same call, still halves the variance
 LEAST_GUESS_M = 5.0
-UNTAUGHT_SHARE = 0.6
+UNTAUGHT_SHARE = 0.7
 
 
 def error_guess_m(
@@ -35,8 +35,8 @@ def error_guess_m(
         to_label_m, _ = KDTree(np.unique(label_m[is_label].round(), axis=0)).query(place_m)
         unlabelled_m = np.clip(to_label_m, np.where(is_taught, 0, UNTAUGHT_SHARE * spread_m), spread_m)
     guess_m = np.sqrt(scatter_m**2 + unlabelled_m**2 + LEAST_GUESS_M**2)
-    drift_m = GPS_DEVIATION_M + DRIFT_M_PER_S * adjustment.calls.time_to(is_label)
-    return (guess_m**-2 + drift_m**-2) ** -0.5
+    to_fix_s = np.maximum(adjustment.calls.time_to(is_label), 1.0)
+    return guess_m / np.sqrt(1 + FIX_MEMORY_S / to_fix_s)
 
 
 def radius_ratio(error_m: np.ndarray, guess_m: np.ndarray) -> float:
