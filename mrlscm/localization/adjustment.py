@@ -64,9 +64,8 @@ class Adjustment:
     def _link_weights(self, place_m: np.ndarray, anchoring: np.ndarray) -> sparse.csr_array:
         rows, squared_m2 = self.links(place_m)
         weights = (1 + anchoring[:, None] + anchoring[rows]) / (1 + squared_m2 / self.resolution_m**2)
-        weights *= (self.calls.number[:, None] != self.calls.number[rows]) / (
-            LINK_DEVIATION * self.resolution_m
-        ) ** 2
+        weights /= (LINK_DEVIATION * self.resolution_m) ** 2
+        weights[self.calls.number[:, None] == self.calls.number[rows]] = 0  # for want of other calls
         starts = np.arange(len(rows) + 1) * rows.shape[1]
         return sparse.csr_array((weights.ravel(), rows.ravel(), starts), shape=(len(rows),) * 2)
 

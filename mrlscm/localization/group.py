@@ -53,6 +53,10 @@ class Group:
         is_measured = np.isfinite(reports.timing_advance_m) | np.isfinite(reports.arrival_azimuth_deg)
         return cls(calls, time_edges, features, geometry, server, is_measured, is_guest, settings, seed)
 
+    def checked_survey(self, label_m: np.ndarray) -> Survey:
+        """The survey, checked against the group's own labels: guests may lie beyond its grid."""
+        return self.survey.checked(np.where(self.is_guest[:, None], np.nan, label_m))
+
     def is_taught(self, is_label: np.ndarray) -> np.ndarray:
         """(N,) whether a report's cell, under its settings of the time, served any of these labels."""
         return np.isin(self.server, self.server[is_label]) & ~self.is_guest

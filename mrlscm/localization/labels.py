@@ -3,19 +3,25 @@
 import numpy as np
 
 from mrlscm.localization.neighbours import nearest
+from mrlscm.localization.survey import ALLOWED_MISFIT
 
 GROSS_ERROR_M = 1000.0  # a fix nearer than this to its witnesses is always kept
-GROSS_ERROR_RATIO = 15.0  # times the median distance of fixes from their witnesses, in sparse networks
+# So is one within so many times the median such distance, which matters in sparse networks:
+RATIO_IF_REFUSED = 5.0  # where geometry speaks against the fix too
+RATIO_IF_UNCHECKED = 15.0  # where geometry says nothing
 WITNESSES = 9
 VOTE_SQUARE_M = 100.0
 FOLDS = 5
 
 
-def gross_outliers(fix_m: np.ndarray, fingerprints: np.ndarray, call: np.ndarray) -> np.ndarray:
+def gross_outliers(
+    fix_m: np.ndarray, fingerprints: np.ndarray, call: np.ndarray, misfit: np.ndarray
+) -> np.ndarray:
     """(L,) which of L fixes lie far from the median fix of the reports that sound most like theirs.
 
-    One phone can be wrong throughout. So witnesses come from other calls, and a call has one vote
-    in each square of the map.
+    One phone can be wrong throughout. So witnesses come from other calls, and a call has one vote in
+    each square of the map. A rare place has no good witness, so a fix that geometry allows is kept:
+    (L,) `misfit` is its distance from geometry's place, in spreads, or NaN.
     """
     squares = np.column_stack([call, fix_m // VOTE_SQUARE_M])
     _, voters, voter = np.unique(squares, axis=0, return_index=True, return_inverse=True)
@@ -23,7 +29,8 @@ def gross_outliers(fix_m: np.ndarray, fingerprints: np.ndarray, call: np.ndarray
         return np.zeros(len(fix_m), bool)
     witnesses = voters[nearest(fingerprints[voters], WITNESSES, group=call[voters]).rows]
     apart_m = np.linalg.norm(fix_m[voters] - np.median(fix_m[witnesses], axis=1), axis=1)
-    return (apart_m > max(GROSS_ERROR_M, GROSS_ERROR_RATIO * np.median(apart_m)))[voter.ravel()]
+    limit_m = np.median(apart_m) * np.where(np.isnan(misfit), RATIO_IF_UNCHECKED, RATIO_IF_REFUSED)
+    return (apart_m[voter.ravel()] > np.maximum(GROSS_ERROR_M, limit_m)) & ~(misfit < ALLOWED_MISFIT)
 
 
 def folds(call: np.ndarray, is_label: np.ndarray, seed: int) -> list[np.ndarray]:

@@ -8,7 +8,7 @@ from mrlscm.localization.adjustment import Adjustment
 from mrlscm.localization.group import MIN_TRAINING_LABELS, Group
 from mrlscm.localization.hypergraph import Hypergraph
 from mrlscm.localization.neighbours import nearest
-from mrlscm.localization.survey import Survey
+from mrlscm.localization.survey import ALLOWED_MISFIT, Survey
 from mrlscm.localization.uncertainty import error_guess_m
 
 EXACT_SEARCH_ROWS = 20_000  # past this the search is approximate, to stay linear
@@ -51,7 +51,7 @@ class RefinedHgnn:
     def __call__(self, label_m: np.ndarray, start_m: np.ndarray | None = None) -> Estimate:
         """From (N, 2) labels with NaN where there is none. With `start_m`, nothing is trained."""
         group = self.group
-        survey = group.survey.checked(np.where(group.is_guest[:, None], np.nan, label_m))
+        survey = group.checked_survey(label_m)
         is_taught = group.is_taught(np.isfinite(label_m[:, 0]))
         if start_m is None:
             start_m = self._first_places(label_m, survey, is_taught)
@@ -74,7 +74,7 @@ class RefinedHgnn:
         slot_label_m[self.slot[is_label]] = label_m[is_label]
         slot_place_m = _train(self.group, self.graph, self.group.fingerprints[self.sample], slot_label_m)
         place_m = slot_place_m[self.slot]
-        is_near = survey.allows(place_m)
+        is_near = survey.misfit(place_m) < ALLOWED_MISFIT
         return np.where((is_blank | (is_taught & is_near))[:, None], place_m, survey.place_m)
 
 

@@ -51,9 +51,8 @@ def locate(
 def _positions(reports: Reports, group: Group, frame: LocalFrame, has_fix: np.ndarray) -> Positions:
     fix_m, is_label = frame.to_metres(reports.latitude, reports.longitude), np.isfinite(reports.latitude)
     if group.settings.refine:
-        call = group.calls.number
-        is_lonely = gross_outliers(fix_m[is_label], group.fingerprints[is_label], call[is_label])
-        is_label[is_label] = ~is_lonely | group.survey.allows(fix_m)[is_label]  # a rare place is no outlier
+        columns = fix_m, group.fingerprints, group.calls.number, group.checked_survey(fix_m).misfit(fix_m)
+        is_label[is_label] = ~gross_outliers(*(column[is_label] for column in columns))
     found = locate_and_validate(group, np.where(is_label[:, None], fix_m, np.nan))
     latitude, longitude = frame.to_degrees(found.place_m)
     return Positions(

@@ -19,7 +19,8 @@ SITE_SPACING_RANGE_M = (250.0, 10_000.0)
 AVERAGING_S = 5.0  # evidence is averaged over so long either way, against fading
 LEVEL_OFFSETS_DB = np.arange(-36.0, 25.0, 6.0)  # for other bands, walls and an unknown transmit power
 OFFSET_DEVIATION_DB = 10.0
-HOPELESS_MISFIT = 8.0
+ALLOWED_MISFIT = 3.0  # in spreads, for one place
+HOPELESS_MISFIT = 8.0  # for the median label
 SAME_SITE_M = 30.0
 BLOCK_ROWS = 256
 
@@ -38,9 +39,6 @@ class Survey:
     def misfit(self, place_m: np.ndarray) -> np.ndarray:
         """(N,) how many spreads away (N, 2) places lie."""
         return np.linalg.norm(place_m - self.place_m, axis=1) / self.spread_m
-
-    def allows(self, place_m: np.ndarray) -> np.ndarray:
-        return self.misfit(place_m) < 3
 
     def checked(self, label_m: np.ndarray) -> "Survey":
         """Widened as far as (N, 2) labels show it wrong, as by a wrong azimuth; dropped for a wrong site."""

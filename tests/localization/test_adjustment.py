@@ -64,7 +64,10 @@ def test_a_whole_call_of_wrong_fixes_is_caught_at_any_scale(side_m, moved_m):
     call, place = np.repeat(np.arange(200), [30] + [1] * 199), rng.random((200, 2))
     fix_m = side_m * place[call] + moved_m * (call == 0)[:, None]
     sound = (place[call] + rng.normal(0, 0.02, (len(call), 2))).astype(np.float32)
-    np.testing.assert_array_equal(gross_outliers(fix_m, sound, call), call == 0)
+    for misfit, expected in ((np.nan, call == 0), (4.0, call == 0), (2.0, False)):
+        np.testing.assert_array_equal(
+            gross_outliers(fix_m, sound, call, np.full(len(call), misfit)), expected
+        )
 
 
 def test_the_radius_covers_nine_in_ten_new_errors():
