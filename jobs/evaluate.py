@@ -55,7 +55,7 @@ def _scored(scores: pa.Table, origin: str) -> pa.Table:
     skipped = scores.filter(scores["mae_db"].is_null())["cell_id"].to_pylist()
     if len(skipped) == len(scores):
         raise InputError(
-            f"{origin}: none of these reports' cells, such as {skipped[0]}, has an APS in the lake. See `mrlscm status`."
+            f"{origin}: no cell here, such as {skipped[0]}, has an APS in the lake. See `mrlscm status`."
         )
     if skipped:
         log.warning("%d cells have no APS and were not scored, such as %s", len(skipped), skipped[0])

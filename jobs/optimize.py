@@ -46,7 +46,7 @@ def optimize(lake: Lake, cell_ids: Sequence[str] = ()) -> pa.Table:
         _today(lake.frame("cells")), models, cell_ids, settings.optimize.neighbourhood_m
     ).localCheckpoint()
     changes = _search(lake, models, cells, antenna_texts)
-    best = changes.orderBy(F.desc("priority"), "step", "cell_id").limit(settings.optimize.max_changes)
+    best = changes.orderBy(F.desc("priority"), "cell_id").limit(settings.optimize.max_changes)
     with progress(lake.spark, "Ranking the changes"):
         return _ranked(lake, models, cells, to_arrow(best), antenna_texts)
 
@@ -118,7 +118,7 @@ def _changed(cells: DataFrame, changes: DataFrame) -> DataFrame:
 def _ranked(
     lake: Lake, models: DataFrame, cells: DataFrame, changes: pa.Table, antenna_texts: dict[str, str]
 ) -> pa.Table:
-    """Price the changes as one plan. One that earns nothing there, as the budget cut what it needed, is dropped."""
+    """Price the changes as one plan. One that earns nothing, as the budget cut its partner, is dropped."""
     traffic = F.aggregate("grids.traffic", F.lit(0.0), lambda total, grid: total + grid)
     count, total = models.agg(F.count("*"), F.sum(traffic)).collect()[0]
     udf = partial(effects_by_model, antenna_texts=antenna_texts, settings=lake.settings)
@@ -137,7 +137,7 @@ def _ranked(
         priced = to_arrow(planned.select(*CHANGE_SCHEMA.names).join(effects, "cell_id", "inner"))
         earning = priced.filter(priced["gain_points"].to_numpy() > 0)
         if len(earning) == len(changes):
-            return earning.drop_columns(["priority", "step"]).sort_by(
+            return earning.drop_columns("priority").sort_by(
                 [("gain_points", "descending"), ("cell_id", "ascending")]
             )
         changes = earning.select(CHANGE_SCHEMA.names)

@@ -86,7 +86,7 @@ def predict_at(lake: Lake, plan: Plan, path: str) -> pa.Table:
     if unanswered := len(table) - pc.count_distinct(rows["point"]).as_py():
         require_spectra(lake)
         log.warning(
-            "%s: %d of %d points have no rows: their cell is off or has no APS, or none was heard within %g m",
+            "%s: %d of %d points have no rows: their cell is off or lacks an APS, or none is within %g m",
             *(path, unanswered, len(table), points.reach_m),
         )
     for name in ("latitude", "longitude"):

@@ -1,19 +1,20 @@
 """A neighbourhood's models in, its changes out; and one model in, what each change gains there out."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mrlscm.planning.effect import shared_effects
 from mrlscm.planning.options import SEARCHED, options_for
-from mrlscm.planning.search import Search, marginal_effects
+from mrlscm.planning.search import Search
 from mrlscm.settings import Settings
 from udfs.network import build_network
 from udfs.whatif import carried_cells, forecasters
 
 CHANGE_SCHEMA = pa.schema(
-    [("cell_id", pa.string()), ("priority", pa.float64()), ("step", pa.int32())]
+    [("cell_id", pa.string()), ("priority", pa.float64())]
     + [
         (f"{when}_{name}", pa.string() if name == "codebook" else pa.float64())
         for when in ("old", "new")
@@ -33,12 +34,17 @@ def search_neighbourhood(models: pa.Table, antenna_texts: Mapping[str, str], set
         for cell in today
         if not network.why_no_gains(cell)
     }
-    changes = Search(forecasters(models, network), options, settings.objective, settings.optimize).run()
+    changes = Search(forecasters(models, network), options, settings.objective, settings.optimize).run(
+        settings.run.seed
+    )
     rows = [
-        {"cell_id": change.cell.cell_id, "priority": change.priority, "step": step}
-        | {f"old_{name}": value for name, value in asdict(options[change.cell.cell_id][0]).items()}
-        | {f"new_{name}": value for name, value in asdict(change.cell).items()}
-        for step, change in enumerate(changes)
+        {"cell_id": change.new.cell_id, "priority": change.priority}
+        | {
+            f"{when}_{name}": getattr(getattr(change, when), name)
+            for when in ("old", "new")
+            for name in SEARCHED
+        }
+        for change in changes
     ]
     return pa.Table.from_pylist(rows, CHANGE_SCHEMA)
 
@@ -51,26 +57,19 @@ EFFECT_SCHEMA = pa.schema(
 def effects_by_model(
     batches: Iterable[pa.RecordBatch], antenna_texts: Mapping[str, str], settings: Settings
 ) -> Iterator[pa.RecordBatch]:
-    """Rows of EFFECT_SCHEMA. The cells that change carry the columns of CHANGE_SCHEMA, which set their order."""
+    """Rows of EFFECT_SCHEMA. The cells that change carry the columns of CHANGE_SCHEMA."""
     for batch in batches:
         models = pa.Table.from_batches([batch])
         cells = carried_cells(models)
         network = build_network(cells, antenna_texts, every_antenna=True, also=settings.optimize.codebooks)
-        in_order = cells.filter(cells["priority"].is_valid()).sort_by(
-            [("priority", "descending"), ("step", "ascending"), ("cell_id", "ascending")]
-        )
+        in_order = cells.filter(cells["priority"].is_valid()).sort_by("cell_id")
         changes = [
             replace(network.at(row["cell_id"]), **{name: row[f"new_{name}"] for name in SEARCHED})
             for row in in_order.to_pylist()
         ]
         rows = [
-            {
-                "cell_id": cell_id,
-                "gain": effect.gain[1],
-                "variance": effect.variance[1],
-                "loss": effect.loss[1],
-            }
+            dict(zip(EFFECT_SCHEMA.names, (cell_id, *share), strict=True))
             for forecaster in forecasters(models, network)
-            for cell_id, effect in marginal_effects(forecaster, changes, settings.objective).items()
+            for cell_id, share in shared_effects(forecaster, changes, settings.objective).items()
         ]
         yield pa.RecordBatch.from_pylist(rows, EFFECT_SCHEMA)

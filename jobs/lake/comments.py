@@ -55,6 +55,7 @@ _COMMENTS = {
     "definition": "The antenna as JSON",
     "radius_m": "The true place is this near nine times in ten [m]",
     "source": "gps, hgnn, other_cells, geometry, gps_outlier or unknown",
+    "grids.radius_m": "Mean 90% radius of the positions of the grid's reports [m]",
     "cell_error_m": "The cell's mean error on GPS fixes that were not trained on [m]",
     "position_error_m": "Mean error on GPS fixes that were not trained on [m]",
     "problem": "Why locating the cell failed; null if it did not",

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from mrlscm.aps.angles import BEARINGS_DEG, TILTS_DEG
 from mrlscm.geometry import wrap_deg
@@ -15,7 +16,8 @@ FIRST_BIN = FIRST_TILT * len(BEARINGS_DEG)
 class Lobe(NamedTuple):
     """A Gaussian in tilt and bearing, placed and sized by the direct path's tilt t."""
 
-    share: float
+    share_in_sight: float
+    share_in_shadow: float
     tilt_ratio: float  # it peaks at tilt_ratio * t
     tilt_width_deg: float  # its deviation is tilt_width_deg + tilt_growth * t
     tilt_growth: float
@@ -23,18 +25,27 @@ class Lobe(NamedTuple):
 
 
 LOBES = (
-    Lobe(0.6, 1.0, 1.5, 0.0, 4.0),  # the direct path
-    Lobe(0.25, 0.7, 2.0, 0.1, 10.0),  # over the roof edges on the way
-    Lobe(0.15, 0.6, 2.0, 0.3, 35.0),  # off walls to either side
-    Lobe(0.005, 0.5, 8.0, 0.0, 1000.0),  # from anywhere, so that evidence can raise any bearing
+    Lobe(0.92, 0.1, 1.0, 0.8, 0.05, 3.0),  # the direct path
+    Lobe(0.04, 0.55, 0.6, 0.8, 0.2, 8.0),  # over the roof edges on the way
+    Lobe(0.04, 0.35, 0.6, 1.0, 0.3, 30.0),  # off walls to either side
+    Lobe(0.002, 0.01, 0.5, 1.5, 0.4, 1000.0),  # from anywhere, so that evidence can raise any bearing
 )
+SHADOW_LOSS_DB = 20.0  # beyond free space; a hand and fading cost about half of this in plain sight
+SHADOW_EDGE_DB = 3.0
 
 
-def prior_spectra(tilt_deg: np.ndarray, bearing_deg: np.ndarray) -> np.ndarray:
-    """(G, bins from FIRST_BIN on) float32 spectra of about unit power, for (G,) direct paths."""
+def in_sight(excess_loss_db: np.ndarray) -> np.ndarray:
+    """The chance that a place sees the mast, from its path loss beyond that of free space."""
+    return expit((SHADOW_LOSS_DB - excess_loss_db) / SHADOW_EDGE_DB)
+
+
+def prior_spectra(tilt_deg: np.ndarray, bearing_deg: np.ndarray, sight: np.ndarray) -> np.ndarray:
+    """(G, bins from FIRST_BIN on) float32 spectra of about unit power, for (G,) direct paths and chances of sight."""
     direct_deg, turn_deg = tilt_deg[:, None], wrap_deg(BEARINGS_DEG - bearing_deg[:, None])
     over_tilt = [
-        lobe.share
+        (lobe.share_in_shadow + sight[:, None] * (lobe.share_in_sight - lobe.share_in_shadow)).astype(
+            np.float32
+        )
         * _bell(
             TILTS_DEG[FIRST_TILT:] - lobe.tilt_ratio * direct_deg,
             lobe.tilt_width_deg + lobe.tilt_growth * np.abs(direct_deg),

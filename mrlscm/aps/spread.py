@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrlscm.aps.evidence import Evidence
-from mrlscm.aps.prior import FIRST_BIN, prior_spectra
+from mrlscm.aps.prior import FIRST_BIN, in_sight, prior_spectra
 from mrlscm.aps.spectra import Spectra
 from mrlscm.units import NEPERS_PER_DB, from_db, to_db
 
@@ -14,15 +14,22 @@ _BLOCK = 64
 
 
 def solve_spread(
-    evidence: Evidence, gains_mw: np.ndarray, tilt_deg: np.ndarray, bearing_deg: np.ndarray, bins: int
+    evidence: Evidence,
+    gains_mw: np.ndarray,
+    tilt_deg: np.ndarray,
+    bearing_deg: np.ndarray,
+    free_space_db: np.ndarray,
+    bins: int,
 ) -> Spectra:
-    """Spectra of `bins` bins for G grids, from A (R, 6552) and the (G,) direct paths."""
+    """Spectra of `bins` bins for G grids, from A (R, 6552) and the (G,) direct paths with their gain."""
     gains = gains_mw[:, FIRST_BIN:].astype(np.float32)
     gains_by_bin = np.ascontiguousarray(gains.T)
 
     def solve(grids: slice) -> Spectra:
         part = evidence.take(grids)
-        shape = prior_spectra(tilt_deg[grids], bearing_deg[grids])
+        direct = tilt_deg[grids], bearing_deg[grids]
+        if_in_sight = prior_spectra(*direct, np.ones(len(part.heard))) @ gains_by_bin
+        shape = prior_spectra(*direct, in_sight(free_space_db[grids] - _overall_gain_db(part, if_in_sight)))
         level_db = _starting_level_db(part, to_db(shape @ gains_by_bin))
         for _ in range(DENSE_UPDATES):
             pull, weight = _pulls(part, shape @ gains_by_bin, level_db)
@@ -49,6 +56,12 @@ def _pulls(evidence: Evidence, fitted: np.ndarray, level_db: np.ndarray) -> tupl
     weight /= weight.max(axis=1, keepdims=True)
     pull = weight * np.clip(step_db, -30, 30) * NEPERS_PER_DB
     return pull.astype(np.float32), weight.astype(np.float32)
+
+
+def _overall_gain_db(evidence: Evidence, shape_mw: np.ndarray) -> np.ndarray:
+    """(G,) the power heard over that which a spectrum of this shape gives; the strongest beams decide."""
+    heard_mw = (evidence.heard * np.nan_to_num(from_db(evidence.level_dbm))).sum(axis=1)
+    return to_db(heard_mw) - to_db(((evidence.heard + evidence.unheard) * shape_mw).sum(axis=1))
 
 
 def _starting_level_db(evidence: Evidence, shape_dbm: np.ndarray) -> np.ndarray:

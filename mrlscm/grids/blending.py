@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 NEAREST_GRIDS = 16
 LEAST_WIDTH_M = 4.0
-WIDTH_PER_RADIUS = 0.3  # of the positions' 90% radius
+WIDTH_PER_RADIUS = 0.15  # of the positions' 90% radius
 
 
 def blend_width_m(radius_m: np.ndarray) -> float:

@@ -19,6 +19,7 @@ class Grids:
     calls: np.ndarray
     traffic: np.ndarray  # reports, counting those that the working set left out
     weight: np.ndarray  # reports, discounted where they come from one call
+    radius_m: np.ndarray  # mean 90% radius of the reports' positions
     mean_rsrp_dbm: np.ndarray  # of each report's best beam
     fit_error_db: np.ndarray  # mean absolute error of the heard beams; NaN without a spectrum
     rsrp_dbm: np.ndarray  # (G, M) mean of the heard values under the cell's newest measured settings

@@ -12,6 +12,7 @@ from mrlscm.grids.partition import Partition
 from mrlscm.model.cell_model import MastSpectra
 from mrlscm.model.censoring import Ceilings
 from mrlscm.model.views import View
+from mrlscm.propagation import free_space_db, frequency_hz
 from mrlscm.reports import Reports
 from mrlscm.settings.model import ApsSettings
 from mrlscm.units import from_db
@@ -47,7 +48,13 @@ class Estimator:
         # Even without blending, a grid with no report from this mast's time on air needs some evidence.
         width_m = self.blend_m or 0.1
         evidence = evidence.pooled(blend_kernel(partition.centre_m, partition.centre_m, width_m))
-        spectra = solve_spread(evidence, _stacked(views), *self._direct_paths(views, partition), bins)
+        tilt_deg, bearing_deg = self._direct_paths(views, partition)
+        cell = views[0].cell
+        ground_m = np.linalg.norm(
+            partition.centre_m - self.frame.to_metres(cell.latitude, cell.longitude), axis=1
+        )
+        gain_db = free_space_db(np.hypot(ground_m, cell.height_m), frequency_hz(cell.carrier))
+        spectra = solve_spread(evidence, _stacked(views), tilt_deg, bearing_deg, gain_db, bins)
         return _mast(views, spectra, evidence)
 
     def _evidence(self, views: list[View], partition: Partition) -> Evidence:

@@ -73,6 +73,9 @@ def _why_no_spectra(
         return "no_antenna", network.why_no_gains(network.at(cell_id, reports.time_s.max())) or ""
     for view in views:
         beams = len(view.gains_mw)
+        if reports.rsrp_dbm.shape[1] == 1 < beams:
+            reason = f"the reports do not say which of the {beams} beams of {view.cell.codebook} they heard"
+            return "no_antenna", f"{reason}; export the beam index, or give the cell one envelope pattern"
         if np.isfinite(reports.rsrp_dbm[view.rows, beams:]).any():
             reason = f"reports hold more than the {beams} beams of codebook {view.cell.codebook}"
             return "no_antenna", f"{reason}; name the right codebook in the cell sheet"
@@ -157,6 +160,7 @@ def _with_grids(
         calls=partition.calls,
         traffic=np.bincount(partition.grid, located.stands_for),
         weight=partition.weight,
+        radius_m=partition.mean(np.nan_to_num(located.radius_m)[:, None])[:, 0],
         mean_rsrp_dbm=partition.mean(np.nanmax(reports.rsrp_dbm, axis=1, keepdims=True))[:, 0],
         fit_error_db=np.bincount(partition.grid, np.nansum(errors_db, axis=1))
         / np.where(compared, compared, np.nan),

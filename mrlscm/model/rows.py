@@ -22,6 +22,7 @@ GRID = pa.struct(
         ("calls", pa.int64()),
         ("traffic", pa.float64()),
         ("weight", pa.float64()),
+        ("radius_m", pa.float64()),
         ("mean_rsrp_dbm", pa.float64()),
         ("fit_error_db", pa.float64()),
         ("rsrp_dbm", _FLOATS),

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrlscm.network import Cell
 from mrlscm.settings.whatif import ObjectiveSettings
-from mrlscm.whatif.area import Area, Beams
+from mrlscm.whatif.area import Area, Beams, most_beams
+from mrlscm.whatif.forecast import Forecaster
 
 
 @dataclass(frozen=True)
@@ -34,3 +36,29 @@ class Effect:
 
     def __add__(self, other: "Effect") -> "Effect":
         return Effect(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+def shared_effects(
+    forecaster: Forecaster, changes: list[Cell], objective: ObjectiveSettings
+) -> dict[str, np.ndarray]:
+    """Each change's gain, variance and loss at one model's grids. The gains add up to that of all together.
+
+    The changes are made in order and then taken back in the same order; each is credited with the mean of its
+    two steps. So two changes that pay only together share their gain.
+    """
+    changes = [cell for cell in changes if cell.cell_id in forecaster.cell_ids]
+    if not changes:
+        return {}
+    beams = most_beams(forecaster, changes)
+    area = Area.today(forecaster, beams, objective.noise_dbm)
+    pairs = {
+        cell.cell_id: Beams.under(forecaster, [forecaster.network.at(cell.cell_id), cell], beams)
+        for cell in changes
+    }
+    shares = {cell_id: np.zeros(3) for cell_id in pairs}
+    for option in (1, 0):
+        for cell_id, pair in pairs.items():
+            effect = Effect.on(area, cell_id, pair, objective)
+            shares[cell_id] += np.array([effect.gain[1], effect.variance[1], effect.loss[1]]) / 2
+            area.change(area.cell_ids.index(cell_id), pair.pick(option))
+    return shares

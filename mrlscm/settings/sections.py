@@ -7,6 +7,7 @@ from mrlscm.settings.input import InputSettings
 from mrlscm.settings.lake import LakeSettings
 from mrlscm.settings.localization import LocalizationSettings
 from mrlscm.settings.model import ApsSettings, GridSettings
+from mrlscm.settings.report import ReportSettings
 from mrlscm.settings.spark import SparkSettings
 from mrlscm.settings.whatif import ObjectiveSettings, OptimizeSettings, PredictSettings
 
@@ -30,5 +31,6 @@ class Settings:
     predict: PredictSettings = field(default_factory=PredictSettings)
     objective: ObjectiveSettings = field(default_factory=ObjectiveSettings)
     optimize: OptimizeSettings = field(default_factory=OptimizeSettings)
+    report: ReportSettings = field(default_factory=ReportSettings)
     lake: LakeSettings = field(default_factory=LakeSettings)
     spark: SparkSettings = field(default_factory=SparkSettings)

@@ -1,4 +1,4 @@
-"""All cells at once, at the grids of one serving cell: best server, SS-SINR and the chance of good service."""
+"""All cells at one serving cell's grids: best server, SS-SINR and the chance of good service."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from mrlscm.model.views import same_carrier
 from mrlscm.network import Cell
 from mrlscm.settings.whatif import ObjectiveSettings
-from mrlscm.units import from_db, to_db
+from mrlscm.units import NEPERS_PER_DB, from_db, to_db
 from mrlscm.whatif.forecast import Forecaster
 
 # Places within a grid differ by about this much in mean RSRP, so a threshold splits a grid's traffic.
@@ -29,8 +29,9 @@ class Beams:
         counts = np.array([forecaster.network.antennas[cell.codebook or ""].beam_count for cell in settings])
         values = np.zeros((2, len(forecaster.grids), len(settings), beams), np.float32)
         exists = np.arange(beams) < counts[:, None]
-        values[0][:, exists] = from_db(forecaster.rsrp_dbm(*settings))
-        values[1][:, exists] = forecaster.doubt_db2(*settings)
+        doubt_db2 = values[1][:, exists] = forecaster.doubt_db2(*settings)
+        # A spectrum is a mean in linear power. Thresholds want the median, which doubt puts lower.
+        values[0][:, exists] = from_db(forecaster.rsrp_dbm(*settings) - NEPERS_PER_DB / 2 * doubt_db2)
         values[0][:, [not cell.on_air for cell in settings]] = 0
         return cls(*np.ascontiguousarray(values.transpose(0, 2, 1, 3)))
 
@@ -87,7 +88,7 @@ class Area:
         return self.service_with(0, Beams(self.power_mw[:1], self.doubt_db2[:1]))
 
     def service_with(self, slot: int, options: Beams) -> Service:
-        """With each of K options for one cell. SS-SINR = best beam / (that beam index of the others + noise)."""
+        """With each of K options for one cell. SS-SINR = best beam / (the others' same beam + noise)."""
         grid = np.arange(len(self.traffic))
         others_mw = self.power_mw.copy()
         others_mw[slot] = 0

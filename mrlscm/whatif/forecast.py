@@ -12,9 +12,10 @@ from mrlscm.grids.blending import blend_kernel
 from mrlscm.model.cell_model import CellModel, MastSpectra
 from mrlscm.model.views import same_mast
 from mrlscm.network import Cell, Network
+from mrlscm.propagation import PATH_LOSS_EXPONENT, shadowing_db2
 
-PATH_LOSS_EXPONENT = 3.0  # carries a level from a grid to a place at another distance from the mast
 VISITOR_WEIGHT = 0.1  # of a cell's spectra at other cells' grids, which rest on its few strongest beams
+_RMS_PER_RADIUS = 0.66  # of a round normal error, over its 90% radius
 _HEARD_WEIGHT = 0.5  # a grid is evidence for a cell from half a report on
 
 
@@ -64,6 +65,11 @@ class Forecaster:
             self._doubts[number] = SpectrumDoubt(mast.spectra, seen_mw, mast.heard)
         return self._doubts[number].variance_db2(np.vstack(list(map(self._gains, settings))))
 
+    def variance_db2(self, cell: Cell) -> np.ndarray:
+        """(G, beams) of one report about the prediction: scatter, doubt, and the grid being misplaced."""
+        misplaced_db2 = shadowing_db2(_RMS_PER_RADIUS * self.grids.radius_m[:, None])
+        return self.model.scatter_db**2 + self.doubt_db2(cell) + misplaced_db2
+
     def blend(self, cell: Cell, latitude: np.ndarray, longitude: np.ndarray) -> Blend:
         """The mean in dB over the grids near each of P places."""
         place_m = self.frame.to_metres(latitude, longitude)
@@ -72,14 +78,14 @@ class Forecaster:
             kernel = kernel.multiply(np.sqrt(self.grids.weight)).tocsr()
         weight = kernel.sum(axis=1)
         at_mast_dbm = self.rsrp_dbm(cell) + self._path_loss_db(cell, self.centre_m)
-        mean_dbm, mean_square, doubt_db2 = (
+        mean_dbm, mean_square, variance_db2 = (
             kernel @ values / weight[:, None]
-            for values in (at_mast_dbm, at_mast_dbm**2, self.doubt_db2(cell))
+            for values in (at_mast_dbm, at_mast_dbm**2, self.variance_db2(cell))
         )
         return Blend(
             weight * (1.0 if cell.cell_id == self.model.cell_id else VISITOR_WEIGHT),
             mean_dbm - self._path_loss_db(cell, place_m),
-            self.model.scatter_db**2 + doubt_db2 + np.maximum(mean_square - mean_dbm**2, 0),
+            variance_db2 + np.maximum(mean_square - mean_dbm**2, 0),
             self._distance_to_evidence_m(cell, place_m),
         )
 

@@ -78,14 +78,14 @@ class Points:
 
 
 def grid_predictions(forecaster: Forecaster, plan: Plan) -> pa.Table | None:
-    """A row for each of the serving cell's own grids and beams; None if the cell is off or has no spectrum."""
+    """A row for each of the serving cell's grids and beams; None if it is off or has no spectrum."""
     cell_id, grids = forecaster.model.cell_id, forecaster.grids
     if cell_id not in forecaster.cell_ids or not (cell := planned(forecaster.network, plan, cell_id)).on_air:
         return None
     today_dbm, planned_dbm = (
         forecaster.rsrp_dbm(settings) for settings in (forecaster.network.at(cell_id), cell)
     )
-    deviation_db = np.sqrt(forecaster.model.scatter_db**2 + forecaster.doubt_db2(cell))
+    deviation_db = np.sqrt(forecaster.variance_db2(cell))
     grid = np.arange(len(grids))
     rows = Prediction(grid, np.maximum(planned_dbm, FLOOR_DBM), deviation_db, np.zeros(len(grid))).to_rows(
         cell_id

@@ -7,11 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from mrlscm.grids.makers import FLOOR_DBM
+from mrlscm.propagation import shadowing_db2
 from mrlscm.whatif.forecast import Blend
 
 Z_90 = 1.645
-SHADOWING_DB = 8.0  # how much two streets differ
-SHADOWING_DISTANCE_M = 50.0
 _FARTHEST_M = 1e5
 
 PREDICTIONS = pa.schema(
@@ -49,10 +48,7 @@ class Prediction:
             weight[rows] += blend.weight
             distance_m[rows] = np.minimum(distance_m[rows], blend.distance_m)
         mean_dbm, mean_square, within_db2 = sums / weight[:, None]
-        # Away from evidence the place's own shadowing takes over, and goes on growing slowly.
-        far_db2 = SHADOWING_DB**2 * np.log1p(
-            (np.minimum(distance_m, _FARTHEST_M) / SHADOWING_DISTANCE_M) ** 2
-        )
+        far_db2 = shadowing_db2(np.minimum(distance_m, _FARTHEST_M))
         variance_db2 = within_db2 + np.maximum(mean_square - mean_dbm**2, 0) + far_db2[:, None]
         return cls(point, np.maximum(mean_dbm, FLOOR_DBM), np.sqrt(variance_db2), distance_m)
 

@@ -1,0 +1,129 @@
+"""Models of the simulated city, and their scores against its fourth day and its truth."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import munich
+from mrlscm.aps.angles import remembered_gains
+from mrlscm.data import MUNICH
+from mrlscm.localization import Positions
+from mrlscm.model.cell_model import CellModel
+from mrlscm.model.fitting import Located, fit_cell
+from mrlscm.network import Cell, Network
+from mrlscm.settings import Settings
+from mrlscm.settings.whatif import ObjectiveSettings
+from mrlscm.whatif.evaluation import evaluate_cell
+from mrlscm.whatif.forecast import Forecaster
+from mrlscm.whatif.prediction import Prediction
+
+TRUE_RADIUS_M = 6.0  # that of a GPS fix
+
+
+def changed_cells() -> list[str]:
+    return [cell_id for cell_id, history in munich.network().history.items() if len(history) > 1]
+
+
+@cache
+def network_before() -> Network:
+    """The network of the first three days."""
+    return Network((history[0] for history in munich.network().history.values()), munich.network().antennas)
+
+
+def located(sample: munich.Sample, positions: Positions | None = None) -> Located:
+    """The sample at these positions; by default at its true places."""
+    count, places = len(sample.reports), positions or sample
+    radius_m = positions.radius_m if positions else np.full(count, TRUE_RADIUS_M)
+    reports = replace(sample.reports, latitude=places.latitude, longitude=places.longitude)
+    return Located(reports, radius_m, sample.has_gps, np.ones(count, bool), np.ones(count))
+
+
+def of_cell(reports: Located, cell_id: str) -> Located:
+    return reports.take(reports.reports.serving == reports.reports.cell_ids.index(cell_id))
+
+
+def fit_all(reports: Located, settings: Settings | None = None) -> list[CellModel]:
+    serving = np.array(reports.reports.cell_ids)[np.unique(reports.reports.serving)]
+    return [
+        fit_cell(of_cell(reports, str(name)), munich.network(), settings or Settings())[0] for name in serving
+    ]
+
+
+def forecasters(models: Iterable[CellModel], network: Network) -> list[Forecaster]:
+    gains = remembered_gains(network)
+    return [Forecaster(model, network, gains) for model in models]
+
+
+def fourth_day_scores(models: Iterable[CellModel]) -> pd.DataFrame:
+    """What `mrlscm evaluate` gives for the changed cells, at the reports' true places."""
+    each, after, scores = forecasters(models, munich.network()), munich.load(munich.AFTER), {}
+    for cell_id in changed_cells():
+        day = after.take(after.cell_id == cell_id)
+        test = day.reports.time_s, day.latitude, day.longitude, day.reports.rsrp_dbm
+        if score := evaluate_cell(cell_id, each, *test, ObjectiveSettings()):
+            scores[cell_id] = score
+    return pd.DataFrame.from_dict(scores, orient="index")
+
+
+@cache
+def truth_points() -> tuple[np.ndarray, np.ndarray]:
+    points = pd.read_csv(MUNICH / "truth" / "points.csv")
+    return points["Latitude"].to_numpy(), points["Longitude"].to_numpy()
+
+
+@cache
+def truth_dbm() -> dict[tuple[str, str, float], np.ndarray]:
+    """(points, beams) mean RSRP by cell, codebook and electrical tilt."""
+    table = pd.read_parquet(MUNICH / "truth" / "rsrp_by_setting.parquet").sort_values("point")
+    groups = table.groupby(["cell_id", "codebook", "electrical_tilt_deg"])
+    return {key: rows.filter(like="SSB").to_numpy(float) for key, rows in groups}
+
+
+def true_rsrp_dbm(changes: Mapping[str, Cell] | None = None) -> np.ndarray:
+    """(cells, points, beams) with the first days' settings and these changes."""
+    cells = {cell_id: history[0] for cell_id, history in munich.network().history.items()} | dict(
+        changes or {}
+    )
+    return np.array(
+        [truth_dbm()[name, cell.codebook, cell.electrical_tilt_deg] for name, cell in cells.items()]
+    )
+
+
+def true_objective_percent(changes: Mapping[str, Cell] | None = None) -> float:
+    """The default objective at the truth points, written out plainly."""
+    served = 0
+    for point_dbm in true_rsrp_dbm(changes).transpose(1, 0, 2):
+        cell, beam = np.unravel_index(point_dbm.argmax(), point_dbm.shape)
+        unwanted_mw = (10 ** (np.delete(point_dbm[:, beam], cell) / 10)).sum() + 10 ** (-124 / 10)
+        served += point_dbm[cell, beam] >= -90 and point_dbm[cell, beam] - 10 * np.log10(unwanted_mw) >= 10
+    return 100 * served / len(truth_points()[0])
+
+
+def predict_at(each: list[Forecaster], cell: Cell, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+    """(points, beams) RSRP [dBm]."""
+    points = np.arange(len(latitude))
+    shares = ((points, one.blend(cell, latitude, longitude)) for one in each if one.can_predict(cell))
+    return Prediction.combine(shares).rsrp_dbm
+
+
+def best_server_percent(models: Iterable[CellModel]) -> float:
+    """How often the predicted best cell is the true one, or ties with it."""
+    each, best_dbm = forecasters(models, network_before()), true_rsrp_dbm().max(axis=2)
+    cells = [history[0] for history in network_before().history.values()]
+    server = np.argmax([predict_at(each, cell, *truth_points()).max(axis=1) for cell in cells], axis=0)
+    return 100 * float(np.mean(best_dbm[server, np.arange(len(server))] == best_dbm.max(axis=0)))
+
+
+def all_settings_mae_db(models: Iterable[CellModel]) -> float:
+    """Against the truth under all 20 settings: at the points that each cell serves, mean over cells."""
+    each, server = forecasters(models, network_before()), true_rsrp_dbm().max(axis=2).argmax(axis=0)
+    cell_ids, errors_db = list(network_before().history), []
+    for (cell_id, codebook, tilt_deg), true_dbm in truth_dbm().items():
+        is_served = server == cell_ids.index(cell_id)
+        cell = replace(network_before().at(cell_id), codebook=codebook, electrical_tilt_deg=float(tilt_deg))
+        predicted_dbm = predict_at(each, cell, *(axis[is_served] for axis in truth_points()))
+        errors_db.append(np.abs(predicted_dbm - np.maximum(true_dbm[is_served], -140)).mean())
+    return float(np.mean(errors_db))
