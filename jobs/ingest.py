@@ -12,6 +12,7 @@ from jobs.frames import from_arrow, in_parallel
 from jobs.intake import parsing, repeats
 from jobs.intake.days import summarize_days
 from jobs.intake.ledger import Ledger, fault_id
+from jobs.intake.naming import reports_in
 from jobs.lake.tables import REPORT, TABLES
 from jobs.lake.writing import WritableLake, on_dates
 from jobs.storage import Entry
@@ -38,10 +39,10 @@ def ingest(lake: WritableLake, ledger: Ledger, changed: Sequence[Entry], run_id:
 
     taken = {file_id: entry for file_id, entry in new.items() if not outcomes[file_id].fault}
     rows = parsing.of_files(parsed, taken) if parsed is not None and taken else None
-    new_dates = {day for file_id in taken for day in outcomes[file_id].dates}
-    has_rejects = any(outcomes[file_id].rows_rejected for file_id in taken)
+    read = [outcomes[file_id] for file_id in taken]
+    has_rejects = any(outcome.rows_rejected for outcome in read)
     in_parallel(
-        lambda: _store_reports(lake, ledger, rows, new_dates, known_dates, run_id),
+        lambda: _store_reports(lake, ledger, rows, read, known_dates, run_id),
         lambda: _store_rejects(lake, ledger, rows if has_rejects else None, changed, run_id),
         lambda: lake.replace("files", ledger.to_arrow()),
     )
@@ -76,24 +77,24 @@ def _store_reports(
     lake: WritableLake,
     ledger: Ledger,
     rows: DataFrame | None,
-    new_dates: set[date],
+    read: Sequence[Outcome],
     known_dates: set[date],
     run_id: int,
 ) -> None:
     """Append, and rewrite only the days that lose a file or gain a repeat."""
-    retired = ledger.retired()
+    retired, new_dates = ledger.retired(), {day for outcome in read for day in outcome.dates}
     rewritten = {day for content in retired for day in content["dates"]}
     touched = new_dates | rewritten
     if not touched:
         return
     stored = lake.frame("reports")
     new = (
-        parsing.reports_in(rows, lake)
+        reports_in(rows, lake, read)
         if rows is not None
         else from_arrow(lake.spark, pa.schema(REPORT).empty_table())
     )
     if new_dates - rewritten:
-        shared_dates = new_dates & known_dates - rewritten
+        shared_dates = (new_dates & known_dates) - rewritten
         beside = stored.where(on_dates(shared_dates)).select(*new.columns)
         rewritten |= repeats.dates_with_repeats(new.unionByName(beside) if shared_dates else new)
     reports = repeats.without_repeats(new.where(f"NOT ({on_dates(rewritten)})"))

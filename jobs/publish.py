@@ -51,7 +51,7 @@ def aps_of(models: DataFrame) -> DataFrame:
 
 
 def neighbour_aps_of(models: DataFrame) -> DataFrame:
-    """A row for each grid and other cell, with the angles as arrays: a row an angle would be ten times `aps`."""
+    """A row for each grid and other cell. The angles are arrays, or it would be ten times `aps`."""
     spectra = (
         _grid_spectra(models)
         .where(F.size("bins") > 0)

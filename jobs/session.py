@@ -16,6 +16,8 @@ from mrlscm.settings.spark import SparkSettings
 
 _EXTENSION = "io.delta.sql.DeltaSparkSessionExtension"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# On one machine the JVM mostly plans, and its optimizing compiler costs more CPU than it saves.
+_JVM_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC -Xms1g"
 
 # What the jobs rely on, whatever the cluster's defaults are.
 _REQUIRED = {
@@ -30,6 +32,7 @@ _DEFAULTS = {
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
     "spark.hadoop.parquet.page.size.row.check.min": "4",  # a row of `models` takes megabytes
     "spark.python.sql.dataFrameDebugging.enabled": "false",  # walks the stack at each column expression
+    "spark.sql.artifact.isolation.enabled": "false",  # or compiling each query looks classes up by RPC
     **{f"spark.executorEnv.{name}": "1" for name in _THREAD_LIMITS},
 }
 _LOCAL_DEFAULTS = {
@@ -37,6 +40,9 @@ _LOCAL_DEFAULTS = {
     "spark.driver.host": "127.0.0.1",
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
+    "spark.sql.ui.explainMode": "simple",  # plans are printed for the UI even when it is off
+    "spark.sql.maxPlanStringLength": "1000",
+    "spark.sql.codegen.cache.maxEntries": "2000",
     "spark.databricks.delta.snapshotPartitions": "1",
     "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "4",
@@ -60,12 +66,11 @@ def _launch(settings: SparkSettings) -> SparkConf:
     find_java(installed_spark())
     jars = [str(jar) for jar in delta_jars(settings, installed_spark())]
     logging_file = Path(__file__).with_name("log4j2.properties").as_uri()
-    java_options = f"-Dlog4j2.configurationFile={logging_file} -XX:+UseParallelGC"
     options = {
         "spark.master": settings.master,
         "spark.driver.memory": f"{settings.driver_memory_gb}g",
         "spark.driver.extraClassPath": os.pathsep.join(jars),
-        "spark.driver.extraJavaOptions": java_options,
+        "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={logging_file} {_JVM_OPTIONS}",
     }
     if settings.master.startswith("local"):
         os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"

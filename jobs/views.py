@@ -39,7 +39,8 @@ VIEWS = {
                datediff((SELECT max(last_time) FROM {{cell_status}}), last_time) AS days_behind
         FROM {{cell_status}}
         FULL JOIN (
-            SELECT cell_id, max_by(coalesce(on_air, true), coalesce(valid_from, timestamp_seconds(0))) AS on_air
+            SELECT cell_id,
+                   max_by(coalesce(on_air, true), coalesce(valid_from, timestamp_seconds(0))) AS on_air
             FROM {{cells}} GROUP BY cell_id
         ) AS sheet USING (cell_id)
         LEFT JOIN (

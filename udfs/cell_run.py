@@ -33,7 +33,7 @@ CELL_RUN_SCHEMA = pa.schema(
 def run_cell(
     located: pa.Table, cells: pa.Table, antennas: Shared[Mapping[str, str]], settings: Settings
 ) -> pa.Table:
-    """One row of CELL_RUN_SCHEMA. `located` also has the raw fixes, `problem`, `cell_error_m` and `fingerprint`."""
+    """One row of CELL_RUN_SCHEMA. `located` is as for `model_cell`, with the raw fixes and `_facts`."""
     started_s = time.process_time()
     cell_id, problem = located["cell_id"][0].as_py(), pc.max(located["problem"]).as_py()
     model, values = None, dict[str, Any](cell_id=cell_id, reports=len(located))

@@ -101,9 +101,7 @@ def _parsed(batches: Iterator[Batch], file_id: str, settings: Settings) -> Itera
     outcome, skips = Outcome(), Counter[str]()
     try:
         for batch in batches:
-            outcome += Outcome.of(
-                batch.reports["time"], batch.rows_read, batch.rows_taken, len(batch.rejects)
-            )
+            outcome += Outcome.of(batch)
             skips.update(batch.skips)
             yield from _rows(_report_columns(batch.reports, settings.lake.call_id_key), file_id)
             yield from _rows(_reject_columns(batch.rejects, settings.lake.call_id_key), file_id)

@@ -7,6 +7,9 @@ from datetime import UTC, date, datetime, timedelta
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mrlscm.formats.reports import Batch
+
+UNNAMED = "pci "  # how readers begin the id of a cell that the file knows only by its PCI
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DAY_US = 86_400_000_000
 
@@ -23,12 +26,19 @@ class Outcome:
     note: str = ""
     fault: str = ""  # why the whole file is rejected
     may_pass: bool = False  # the fault lies not in the content, so the next run tries again
+    has_unnamed_cells: bool = False
 
     @classmethod
-    def of(cls, times: pa.ChunkedArray, rows_read: int, rows_taken: int, rows_rejected: int) -> "Outcome":
-        times_us = times.cast(pa.int64()).to_numpy()
-        span_us = [int(times_us.min()), int(times_us.max())] if len(times_us) else []
-        return cls(rows_read, rows_taken, rows_rejected, span_us, pc.unique(times_us // _DAY_US).to_pylist())
+    def of(cls, batch: Batch) -> "Outcome":
+        times_us = batch.reports["time"].cast(pa.int64()).to_numpy()
+        return cls(
+            batch.rows_read,
+            batch.rows_taken,
+            len(batch.rejects),
+            span_us=[int(times_us.min()), int(times_us.max())] if len(times_us) else [],
+            days=pc.unique(times_us // _DAY_US).to_pylist(),
+            has_unnamed_cells=bool(pc.any(pc.starts_with(batch.reports["cell_id"], UNNAMED)).as_py()),
+        )
 
     def __add__(self, other: "Outcome") -> "Outcome":
         times_us = self.span_us + other.span_us
@@ -41,6 +51,7 @@ class Outcome:
             self.note or other.note,
             self.fault or other.fault,
             self.may_pass or other.may_pass,
+            self.has_unnamed_cells or other.has_unnamed_cells,
         )
 
     @property

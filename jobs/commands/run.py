@@ -38,7 +38,7 @@ def run(args: Namespace, settings: Settings) -> int:
     lake = Lake.open(args.lake, settings)
     statuses = Counter(lake.arrow("cell_status", ["status"])["status"].to_pylist())
     print(
-        "Run {run_id}: {files_taken:,} of {files_seen:,} files were new, and {files_rejected:,} rejected whole.\n"
+        "Run {run_id}: {files_seen:,} files seen, {files_taken:,} taken, {files_rejected:,} rejected whole.\n"
         "Rows: {rows_read:,} read, {rows_taken:,} taken, {rows_rejected:,} rejected.\n"
         "Located {reports_located:,} reports and modelled {cells_modelled:,} cells.".format(**record)
     )

@@ -45,8 +45,9 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     if facts["unfinished_run"] and facts["unfinished_run"]["is_running"]:
         yield "Running   run {run_id}, in its {stage} stage".format(**facts["unfinished_run"])
     if facts["newest_report"]:
-        yield "Reports   {reports:,}; the newest is of {newest_report:%Y-%m-%d %H:%M} UTC, {age_hours:,.0f} hours ago".format(
-            **facts
+        yield (
+            "Reports   {reports:,}; the newest is of {newest_report:%Y-%m-%d %H:%M} UTC, "
+            "{age_hours:,.0f} hours ago".format(**facts)
         )
     counts = facts["cells"] | {"on the sheet without reports": facts["cells_without_reports"]}
     yield "Cells     " + (

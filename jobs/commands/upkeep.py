@@ -15,8 +15,6 @@ def run(args: Namespace, settings: Settings) -> int:
 
     done = upkeep(args.lake, settings)
     if done.first_day_kept:
-        print(
-            f"Dropped {done.reports_dropped:,} reports from before {done.first_day_kept}, with their positions."
-        )
+        print(f"Dropped {done.reports_dropped:,} reports from before {done.first_day_kept}.")
     print(f"Compacted, and deleted the files replaced over {settings.lake.time_travel_days} days ago.")
     return 0

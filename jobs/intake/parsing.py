@@ -13,10 +13,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from jobs.frames import from_arrow, map_batches, to_arrow
+from jobs.intake.naming import reports_in
 from jobs.lake import Lake
-from jobs.lake.tables import REPORT
 from jobs.storage import Entry, is_local, spark_uri
 from mrlscm.errors import InputError
+from mrlscm.formats.reports import rows_stand_alone
 from mrlscm.formats.schema import REPORTS, TIME
 from udfs.ingest import HASHES, PARSED, PIECES, hash_files, parse_files, parse_rows
 from udfs.outcome import Outcome
@@ -83,7 +84,7 @@ def parse(lake: Lake, files: dict[str, Entry]) -> DataFrame:
     frames = [map_batches(source, partial(parse_files, settings=settings), PARSED) for source in sources]
     for entry in tables:
         function = partial(parse_rows, file=entry.path, file_id=ids[entry.path], settings=settings)
-        frames.append(map_batches(spark.read.format("delta").load(spark_uri(entry.path)), function, PARSED))
+        frames.append(map_batches(_delta_rows(lake, entry), function, PARSED))
     return reduce(DataFrame.unionByName, frames)
 
 
@@ -114,23 +115,6 @@ def of_files(parsed: DataFrame, files: dict[str, Entry]) -> DataFrame:
     return parsed.join(F.broadcast(from_arrow(parsed.sparkSession, names)), "file_id", "inner")
 
 
-def reports_in(rows: DataFrame, lake: Lake) -> DataFrame:
-    """The reports among `of_files` rows, with the columns of REPORT and one spelling for each cell."""
-    reports = rows.where(F.col("time").isNotNull())
-    spellings = reports.select("cell_key", "cell_id", F.lit(1).alias("rank"))
-    for name in filter(lake.has, ("cells", "cell_days")):
-        spellings = spellings.unionByName(
-            lake.frame(name).select("cell_key", "cell_id", F.lit(0).alias("rank"))
-        )
-    spelling = (
-        spellings.distinct()
-        .groupBy("cell_key")
-        .agg(F.min(F.struct("rank", "cell_id"))["cell_id"].alias("cell_id"))
-    )
-    respelt = reports.drop("cell_id").join(F.broadcast(spelling), "cell_key", "inner")
-    return respelt.withColumn("date", F.to_date("time")).select(*(key.name for key in REPORT))
-
-
 def parsed_reports(lake: Lake, paths: Sequence[str]) -> DataFrame:
     """The reports in some files, in the lake's spelling and with `file`. Nothing is written."""
     files = {str(number): entry for number, entry in enumerate(list_files(lake, paths))}
@@ -139,9 +123,16 @@ def parsed_reports(lake: Lake, paths: Sequence[str]) -> DataFrame:
     if faults := [fault for fault in map(why_unreadable, files.values()) if fault]:
         raise InputError(faults[0])
     parsed = parse(lake, files).persist()
-    if faults := [outcome.fault for outcome in outcomes_of(parsed, files).values() if outcome.fault]:
+    outcomes = outcomes_of(parsed, files)
+    if faults := [outcome.fault for outcome in outcomes.values() if outcome.fault]:
         raise InputError(faults[0])
-    return reports_in(of_files(parsed, files), lake).select(*REPORTS.names, "file")
+    return reports_in(of_files(parsed, files), lake, outcomes.values()).select(*REPORTS.names, "file")
+
+
+def _delta_rows(lake: Lake, entry: Entry) -> DataFrame:
+    """One task reads a table in which a report spans several rows."""
+    rows = lake.spark.read.format("delta").load(spark_uri(entry.path))
+    return rows if rows_stand_alone(rows.columns, lake.settings.input) else rows.coalesce(1)
 
 
 def _by_kind(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry], list[Entry]]:

@@ -1,0 +1,55 @@
+"""Give each report the id that its cell has in the lake."""
+
+from collections.abc import Iterable
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from jobs.lake import Lake
+from jobs.lake.tables import REPORT
+from udfs.outcome import UNNAMED, Outcome
+
+_FARTHEST_DEG = 0.2  # about 20 km; past it, the same PCI is another cell
+
+
+def reports_in(rows: DataFrame, lake: Lake, outcomes: Iterable[Outcome]) -> DataFrame:
+    """The reports among parsed rows, with the columns of REPORT and one spelling for each cell."""
+    reports = rows.where(F.col("time").isNotNull())
+    if lake.has("cells") and any(outcome.has_unnamed_cells for outcome in outcomes):
+        reports = named_by_pci(reports, lake.frame("cells"))
+    spellings = reports.select("cell_key", "cell_id", F.lit(1).alias("rank"))
+    for name in filter(lake.has, ("cells", "cell_days")):
+        spellings = spellings.unionByName(
+            lake.frame(name).select("cell_key", "cell_id", F.lit(0).alias("rank"))
+        )
+    spelling = spellings.groupBy("cell_key").agg(
+        F.min(F.struct("rank", "cell_id"))["cell_id"].alias("cell_id")
+    )
+    respelt = reports.drop("cell_id").join(F.broadcast(spelling), "cell_key", "inner")
+    return respelt.withColumn("date", F.to_date("time")).select(*(key.name for key in REPORT))
+
+
+def named_by_pci(reports: DataFrame, cells: DataFrame) -> DataFrame:
+    """A scanner knows only a PCI and a carrier. Take the sheet's cell with both that is nearest the drive."""
+    unnamed = reports.where(F.col("cell_id").startswith(UNNAMED)).groupBy(
+        "file_id", "cell_key", "pci", "carrier"
+    )
+    drives = unnamed.agg(F.median("latitude").alias("north"), F.median("longitude").alias("east"))
+    sheet = cells.select(
+        F.col("cell_key").alias("sheet_key"),
+        "pci",
+        F.col("carrier").alias("sheet_carrier"),
+        "latitude",
+        "longitude",
+    )
+    away_deg = F.hypot(
+        (F.col("longitude") - F.col("east")) * F.cos(F.radians("north")), F.col("latitude") - F.col("north")
+    )
+    may_be = (F.col("carrier") == F.col("sheet_carrier"), away_deg <= _FARTHEST_DEG)
+    candidates = drives.join(sheet, "pci", "inner").where(
+        F.coalesce(may_be[0], F.lit(True)) & F.coalesce(may_be[1], F.lit(True))
+    )
+    nearest = F.min(F.struct(F.coalesce(away_deg, F.lit(_FARTHEST_DEG)), "sheet_key"))["sheet_key"]
+    keys = candidates.groupBy("file_id", "cell_key").agg(nearest.alias("sheet_key"))
+    named = reports.join(F.broadcast(keys), ["file_id", "cell_key"], "left")
+    return named.withColumn("cell_key", F.coalesce("sheet_key", "cell_key")).drop("sheet_key")
