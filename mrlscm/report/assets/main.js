@@ -1,0 +1,56 @@
+// Shows the view that the address names, and on paper all of them.
+
+import { cellView } from "cell-view.js";
+import { data, pickedCells, sum } from "data.js";
+import { networkView } from "network-view.js";
+import { planView } from "plan-view.js";
+import { tunableCells, whatIfView } from "what-if-view.js";
+import { counted } from "widgets.js";
+
+/** A view is set up when it is first shown; `start` returns the function that draws it. */
+const views = [
+  { name: "network", start: networkView, isOffered: true },
+  { name: "cell", start: cellView, isOffered: pickedCells.length > 0 },
+  { name: "what-if", start: whatIfView, isOffered: tunableCells.length > 0 },
+  { name: "plan", start: planView, isOffered: data.plan != null },
+];
+
+function show() {
+  const current = views.find((view) => view.isOffered && location.hash === `#${view.name}`) ?? views[0];
+  const isPrinting = document.body.classList.contains("printing");
+  for (const view of views) {
+    const section = document.getElementById(`${view.name}-view`);
+    Object.assign(document.querySelector(`nav [href="#${view.name}"]`), {
+      hidden: !view.isOffered,
+      ariaCurrent: view === current,
+    });
+    const isWorthPaper = view.isOffered && (view.name !== "what-if" || view.draw);
+    section.hidden = !(view === current || (isPrinting && isWorthPaper));
+  }
+  for (const view of views) {
+    const section = document.getElementById(`${view.name}-view`);
+    if (!section.hidden) (view.draw ??= view.start(section))();
+  }
+}
+
+function setPrinting(isPrinting) {
+  document.body.classList.toggle("printing", isPrinting);
+  show();
+}
+
+const days = data.first_day === data.last_day ? data.first_day : `${data.first_day} to ${data.last_day}`;
+const facts = [
+  counted(pickedCells.length, "cell"),
+  counted(
+    sum(pickedCells, (cell) => cell.reports),
+    "report",
+  ),
+  days,
+];
+document.getElementById("period").textContent = facts.filter(Boolean).join(" · ");
+
+addEventListener("hashchange", show);
+addEventListener("resize", show);
+addEventListener("beforeprint", () => setPrinting(true));
+addEventListener("afterprint", () => setPrinting(false));
+show();

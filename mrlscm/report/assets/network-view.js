@@ -1,0 +1,132 @@
+// The whole area: its figures, its map and its cells.
+
+import { allGrids, data, pickedCells, sum, weightedMean } from "data.js";
+import { streetReports } from "ground.js";
+import { BLANK, measuredLayer, serviceLayers, WELL } from "layers.js";
+import { MapView } from "map.js";
+import { openCell, openGrid } from "navigation.js";
+import { cellScale, countScale } from "scales.js";
+import { counted, element, fillSelect, number, plain, showChoices, showFigures, showTable } from "widgets.js";
+
+const URGENT = ["failed", "drift", "misplaced"];
+const urgency = (cell) =>
+  URGENT.includes(cell.status) ? URGENT.indexOf(cell.status) : URGENT.length + (cell.status === "ok");
+
+const servingLayer = {
+  name: "Serving cell",
+  scale: cellScale,
+  sectorColour: cellScale.colour,
+  value: (grid) => grid.cell.id,
+  words: String,
+  caption:
+    "The cell that the reports name as serving. Where grids of several cells lie together, each shows only in part; the cell view has them all.",
+};
+const trafficLayer = {
+  name: "Traffic",
+  scale: countScale(
+    "Reports in a grid",
+    allGrids.map((grid) => grid.traffic),
+  ),
+  value: (grid) => grid.traffic,
+  words: (value) => counted(Math.round(value), "report"),
+  caption: `Reports stand for the time that users spend connected, not for their bytes. The figures above are weighted by them. ${BLANK}`,
+};
+const streetsLayer = {
+  name: "Streets",
+  scale: countScale(`Reports in a ${plain(data.streets.side_m)} m square`, streetReports),
+  caption:
+    "Where the reports were made. Those without GPS were located from their signals, so streets are blurred by the position error.",
+};
+const LAYERS = [
+  ...(data.figures ? serviceLayers("before") : [measuredLayer, servingLayer]),
+  trafficLayer,
+  streetsLayer,
+];
+
+const meanRsrpDbm = (grids) =>
+  weightedMean(
+    grids,
+    (grid) => grid.mean_rsrp_dbm,
+    (grid) => grid.traffic,
+  );
+for (const cell of pickedCells) cell.mean_rsrp_dbm = meanRsrpDbm(cell.grids);
+
+const numeric = (heading, name, digits) => ({
+  heading,
+  key: (cell) => cell[name],
+  show: (cell) => number(cell[name], digits),
+});
+const badge = (cell) =>
+  element(
+    "span",
+    { className: cell.status === "ok" ? "status ok" : "status", title: cell.message ?? "" },
+    cell.status.replaceAll("_", " "),
+  );
+const COLUMNS = [
+  { heading: "Cell", isText: true, key: (cell) => cell.id, show: (cell) => cell.id },
+  { heading: "Status", isText: true, key: urgency, show: badge },
+  numeric("Reports", "reports", 0),
+  data.figures ? numeric("Served well, %", "good_percent", 0) : numeric("Mean RSRP, dBm", "mean_rsrp_dbm", 1),
+  numeric("Fit error, dB", "fit_error_db", 1),
+  numeric("Position error, m", "position_error_m", 0),
+].filter((column) => pickedCells.some((cell) => column.key(cell) != null));
+
+/** Carriers lie over one another on the ground, so the map can show one alone. */
+const GRIDS_BY_CARRIER = new Map([["All carriers", allGrids]]);
+for (const carrier of new Set(
+  pickedCells
+    .map((cell) => cell.carrier)
+    .filter(Boolean)
+    .sort((a, b) => a - b),
+)) {
+  GRIDS_BY_CARRIER.set(
+    `Carrier ${carrier}`,
+    allGrids.filter((grid) => grid.cell.carrier === carrier),
+  );
+}
+
+function figures() {
+  const troubled = pickedCells.filter((cell) => cell.status !== "ok").length;
+  if (!data.figures) {
+    const [reports, fixes] = ["reports", "gps_reports"].map((name) => sum(pickedCells, (cell) => cell[name]));
+    return [
+      [number(reports), "reports"],
+      [number(reports ? (100 * fixes) / reports : null, 1, "%"), "of them have GPS"],
+      [number(meanRsrpDbm(allGrids), 1, " dBm"), "mean measured RSRP"],
+      [number(allGrids.length), `grids in ${counted(pickedCells.length, "cell")}`],
+    ];
+  }
+  const { good, covered, rsrp_dbm, sinr_db } = data.figures;
+  return [
+    [number(good[0], 1, "%"), "of traffic is served well"],
+    [number(covered[0], 1, "%"), `is covered at ${plain(data.objective.rsrp_dbm)} dBm or more`],
+    [number(rsrp_dbm[0], 1, " dBm"), "mean RSRP"],
+    [number(sinr_db[0], 1, " dB"), "mean SS-SINR"],
+    [`${number(troubled)} of ${number(pickedCells.length)}`, "cells have a troubled model"],
+  ];
+}
+
+export function networkView(view) {
+  const map = new MapView(view.querySelector(".map"), { onGrid: openGrid, onCell: openCell });
+  const worstFirst = (a, b) =>
+    urgency(a) - urgency(b) ||
+    (a.good_percent ?? 0) - (b.good_percent ?? 0) ||
+    (b.reports ?? 0) - (a.reports ?? 0);
+  showFigures(view, figures());
+  showTable(view.querySelector("#cells"), COLUMNS, [...pickedCells].sort(worstFirst), openCell);
+  view.querySelector("#cells-caption").textContent = data.figures
+    ? `Under today's settings. Served well: ${WELL}. Fit error is on the model's own reports; position error is on GPS fixes that it was not trained on.`
+    : "No cell here has a channel model, so this page shows only what was measured. Coverage, SS-SINR and the what-if need a cell sheet and antenna data.";
+
+  const carrier = view.querySelector("select");
+  fillSelect(carrier, [...GRIDS_BY_CARRIER.keys()]);
+  Object.assign(carrier, { hidden: GRIDS_BY_CARRIER.size < 3, onchange: () => draw() });
+
+  let layerName;
+  function draw(name = layerName) {
+    layerName = name;
+    const layer = showChoices(view, LAYERS, name, draw);
+    map.show({ grids: GRIDS_BY_CARRIER.get(carrier.value), around: allGrids, layer });
+  }
+  return draw;
+}

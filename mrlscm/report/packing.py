@@ -1,0 +1,36 @@
+"""Arrays and antennas as JSON values. assets/data.js and assets/antenna.js read them."""
+
+import base64
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mrlscm.reports import beam_matrix
+
+
+def packed(values: np.ndarray, kind: str) -> dict[str, str]:
+    """An array of any shape, flat and little-endian; the page unpacks it when it is first needed."""
+    content = np.ascontiguousarray(values, np.dtype(kind).newbyteorder("<")).tobytes()
+    return {"kind": kind, "base64": base64.b64encode(content).decode()}
+
+
+def listed(values: np.ndarray | pa.ChunkedArray, digits: int = 2) -> list[Any]:
+    """Rounded numbers, or rows of them, with None for what is missing."""
+    if isinstance(values, pa.ChunkedArray):
+        values = beam_matrix(values.combine_chunks()) if pa.types.is_list(values.type) else values.to_numpy()
+    rounded = np.asarray(values, float).round(digits)
+    return np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist()
+
+
+def described(part: Any) -> Any:
+    """An antenna, or a part of one: each dataclass by its fields, with its class as `kind`."""
+    if is_dataclass(part):
+        values = {key.name: described(getattr(part, key.name)) for key in fields(part)}
+        return {"kind": type(part).__name__} | values
+    if isinstance(part, np.ndarray):
+        return packed(part, "float32")
+    if isinstance(part, tuple):
+        return list(map(described, part))
+    return [part.real, part.imag] if isinstance(part, complex) else part

@@ -1,0 +1,65 @@
+"""What the page needs of one model. It is made where the model is, which may be an executor."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mrlscm.aps.spectra import Spectra
+from mrlscm.export.extract import Extract
+from mrlscm.network import Cell
+from mrlscm.planning.effect import shared_effects
+from mrlscm.report.packing import packed
+from mrlscm.settings.whatif import ObjectiveSettings
+from mrlscm.units import to_db
+from mrlscm.whatif.comparison import compare
+from mrlscm.whatif.forecast import Forecaster
+from mrlscm.whatif.plan import Plan, planned
+
+POWER_STEP_DB = 0.01  # so a predicted RSRP is off by 0.005 dB at most, and 16 bits reach -327 dB
+
+
+@dataclass(frozen=True)
+class Sketch:
+    cell_id: str
+    compared: pa.Table  # rows of `compare` in the box, those with too few calls to be shown included
+    effects: dict[str, np.ndarray]  # each changed cell's gain, variance and loss on the traffic in the box
+    measured: Cell  # the cell's newest settings that its reports were made under
+    masts: list[dict[str, Any]]  # the spectra at the shown grids; the cell's own mast first
+
+    @classmethod
+    def of(
+        cls, forecaster: Forecaster, extract: Extract, plan: Plan, objective: ObjectiveSettings
+    ) -> "Sketch | None":
+        """None if no cell can be predicted at the model's grids, or if none of them is in the box."""
+        compared, model = compare(forecaster, plan, objective), forecaster.model
+        if compared is None or not len(compared := extract.inside(compared)):
+            return None
+        shown, known = extract.shown(compared)["grid_id"].to_numpy(), forecaster.cell_ids
+        masts = [
+            {"cell_ids": [each for each in mast.cell_ids if each in known]}
+            | _packed(mast.spectra.take(shown))
+            for mast in model.masts
+        ]
+        measured = [view for view in model.masts[0].views if view.cell_id == model.cell_id][-1]
+        changes = [planned(forecaster.network, plan, cell_id) for cell_id in sorted(plan) if cell_id in known]
+        effects = shared_effects(_with_traffic_inside(forecaster, extract), changes, objective)
+        return cls(model.cell_id, compared, effects, measured, masts)
+
+
+def _with_traffic_inside(forecaster: Forecaster, extract: Extract) -> Forecaster:
+    cropped, grids = copy(forecaster), forecaster.grids
+    cropped.grids = replace(grids, traffic=grids.traffic * extract.box.holds(grids.latitude, grids.longitude))
+    return cropped
+
+
+def _packed(spectra: Spectra) -> dict[str, Any]:
+    """As a sparse matrix by rows: grid g has the bins and powers from starts[g] up to starts[g + 1]."""
+    is_used = spectra.power > 0
+    return {
+        "starts": packed(np.concatenate([[0], is_used.sum(axis=1).cumsum()]), "int32"),
+        "bins": packed(spectra.bins[is_used], "int16"),
+        "power_steps": packed(np.round(to_db(spectra.power[is_used]) / POWER_STEP_DB), "int16"),
+    }
