@@ -1,8 +1,9 @@
 """Between Arrow and DataFrames, in one way that holds for Spark 3.5 and 4."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any, cast
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -19,7 +20,7 @@ def to_arrow(frame: DataFrame) -> pa.Table:
     """Collect a small DataFrame on the driver."""
     if hasattr(frame, "toArrow"):
         return frame.toArrow()
-    batches = frame._collect_as_arrow()
+    batches = cast(Any, frame)._collect_as_arrow()
     return pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
 
 
@@ -63,7 +64,7 @@ def map_groups(
 
 
 def map_batches(
-    frame: DataFrame, function: Callable[..., Iterable[pa.RecordBatch]], schema: pa.Schema
+    frame: DataFrame, function: Callable[..., Iterator[pa.RecordBatch]], schema: pa.Schema
 ) -> DataFrame:
     """`mapInArrow`, with the result's schema in Arrow's terms."""
     return frame.mapInArrow(function, from_arrow_schema(schema))

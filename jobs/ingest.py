@@ -15,7 +15,7 @@ from jobs.intake.ledger import Ledger, fault_id
 from jobs.intake.naming import reports_in
 from jobs.lake.tables import REPORT, TABLES
 from jobs.lake.writing import WritableLake, on_dates
-from jobs.storage import Entry
+from jobs.listing import Entry
 from udfs.outcome import Outcome
 
 log = logging.getLogger(__name__)

@@ -47,7 +47,7 @@ def pack_code(target: Path) -> None:
 
 
 def pack_environment(target: Path) -> None:
-    """This interpreter and its installed packages. Uncompressed, since torch hardly shrinks in useful time."""
+    """This interpreter and its installed packages. Uncompressed, since that would take many minutes."""
     library = Path(sysconfig.get_path("stdlib"))
     shared = Path(sysconfig.get_config_var("LIBDIR"), sysconfig.get_config_var("INSTSONAME"))
     with tarfile.open(target, "w", dereference=True) as archive:

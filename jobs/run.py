@@ -28,12 +28,12 @@ from jobs.lake.journal import Journal, delete_journal
 from jobs.lake.reading import FORMAT_VERSION
 from jobs.lake.tables import TABLES
 from jobs.lake.writing import WritableLake
+from jobs.listing import Entry
 from jobs.locate import locate
 from jobs.model import model
 from jobs.neighbours import heard_cells
 from jobs.progress import progress
 from jobs.publish import publish
-from jobs.storage import Entry
 from jobs.version import product_version
 from jobs.working_set import plan_work, settings_digest
 from mrlscm.errors import InputError

@@ -33,6 +33,7 @@ _DEFAULTS = {
     "spark.hadoop.parquet.page.size.row.check.min": "4",  # a row of `models` takes megabytes
     "spark.python.sql.dataFrameDebugging.enabled": "false",  # walks the stack at each column expression
     "spark.sql.artifact.isolation.enabled": "false",  # or compiling each query looks classes up by RPC
+    "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "1",  # statistics on cell_id
     **{f"spark.executorEnv.{name}": "1" for name in _THREAD_LIMITS},
 }
 _LOCAL_DEFAULTS = {

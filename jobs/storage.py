@@ -7,28 +7,15 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from jobs.listing import Entry, walk_hadoop, walk_local, wanted
 from mrlscm.errors import InputError
 from mrlscm.settings import Settings
-from udfs.stamp import local_stamp
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
-_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "._COPYING_")
-DELTA_LOG = "_delta_log"
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A listed file, or a Delta table. `stamp` changes whenever the content may have."""
-
-    path: str
-    size: int
-    modified_s: float
-    stamp: str
-    is_delta: bool = False
 
 
 def is_local(path: str) -> bool:
@@ -50,15 +37,17 @@ class Storage:
     def resolve(self, path: str | Path) -> str:
         """An absolute local path, or a URI. Under spark-submit, a bare path is on the default file system."""
         path = str(path)
-        if path.startswith("file:/"):
-            return os.path.abspath(re.sub(r"^file:(//(localhost)?(?=/))?", "", path))
-        if not is_local(path):
+        if not is_local(path) and not (path.startswith("file:/") and self._is_default_local):
             return path.rstrip("/")
-        if "PYSPARK_GATEWAY_PORT" in os.environ:
-            system, place = self.hadoop(path)
-            if system.getUri().getScheme() != "file":
-                return system.makeQualified(place).toString()
-        return os.path.abspath(os.path.expanduser(path))
+        if self._is_default_local:
+            return os.path.abspath(os.path.expanduser(re.sub(r"^file:(//(localhost)?(?=/))?(?=/)", "", path)))
+        system, place = self.hadoop(path)
+        return system.makeQualified(place).toString()
+
+    @cached_property
+    def _is_default_local(self) -> bool:
+        is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+        return not is_submitted or self.hadoop("/")[0].getUri().getScheme() == "file"
 
     def hadoop(self, path: str) -> tuple[Any, Any]:
         """Hadoop's FileSystem and Path."""
@@ -98,20 +87,13 @@ class Storage:
     def write(self, path: str | Path, content: bytes) -> None:
         """Create or replace a file, and its folders. A crash never leaves half of it."""
         path = self.resolve(path)
-        folder, _, name = path.rpartition("/")
-        draft = f"{folder}/.{name}.{os.getpid()}.tmp"
         with explained(path):
             if not is_local(path):
-                self._write_through_hadoop(path, draft, content)
-            elif os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe, or an error
-                Path(path).write_bytes(content)
+                self._write_through_hadoop(path, content)
+            elif os.path.islink(path) or (os.path.exists(path) and not os.path.isfile(path)):
+                Path(path).write_bytes(content)  # in place: a link, a device or a pipe must not be replaced
             else:
-                os.makedirs(folder or "/", exist_ok=True)
-                with open(draft, "wb") as stream:
-                    stream.write(content)
-                    stream.flush()
-                    os.fsync(stream.fileno())
-                os.replace(draft, path)
+                _write_local(path, content)
 
     def delete(self, path: str | Path) -> None:
         """Remove a file or a folder, if it is there."""
@@ -143,15 +125,13 @@ class Storage:
         with explained(path):
             if is_local(path):
                 matches = [path] if os.path.exists(path) else glob.glob(path, recursive=True)
-                entries = [entry for match in _wanted(matches, path) for entry in _walk_local(match, set())]
+                entries = [entry for match in wanted(matches, path) for entry in walk_local(match, set())]
             else:
                 system, place = self.hadoop(path)
                 found = [system.getFileStatus(place)] if system.exists(place) else system.globStatus(place)
                 statuses = {status.getPath().toString(): status for status in found or []}
                 matches = list(statuses)
-                entries = [
-                    e for match in _wanted(matches, path) for e in _walk_hadoop(system, statuses[match])
-                ]
+                entries = [e for match in wanted(matches, path) for e in walk_hadoop(system, statuses[match])]
         if not matches:
             raise InputError(f"{pattern}: no such file or folder. Check the path.")
         return sorted(entries, key=lambda entry: entry.path)
@@ -165,9 +145,9 @@ class Storage:
                 break
         return {entry.path.removeprefix(f"{root}/"): self.read(entry.path) for entry in entries}
 
-    def _write_through_hadoop(self, path: str, draft: str, content: bytes) -> None:
+    def _write_through_hadoop(self, path: str, content: bytes) -> None:
         system, place = self.hadoop(path)
-        draft_place = self.hadoop(draft)[1]
+        draft_place = self.hadoop(_draft_of(path))[1]
         stream = system.create(draft_place, True)
         stream.write(content)
         stream.close()
@@ -177,52 +157,28 @@ class Storage:
                 raise InputError(f"{path}: the file could not be replaced. Check the folder's permissions.")
 
 
+def _draft_of(path: str) -> str:
+    folder, _, name = path.rpartition("/")
+    return f"{folder}/.{name}.{os.getpid()}.tmp"
+
+
+def _write_local(path: str, content: bytes) -> None:
+    draft = Path(_draft_of(path))
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with draft.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def _jvm() -> Any:
     return sys.modules["pyspark"].SparkContext._jvm
-
-
-def _is_wanted(path: str) -> bool:
-    name = path.rpartition("/")[2]
-    return not name.startswith((".", "_", "~$")) and not name.endswith(_UNFINISHED)
-
-
-def _wanted(matches: list[str], named: str) -> list[str]:
-    return matches if len(matches) == 1 and not glob.has_magic(named) else list(filter(_is_wanted, matches))
-
-
-def _delta_entry(path: str, log: list[Entry]) -> Entry:
-    newest = max((entry for entry in log if entry.path.endswith(".json")), key=lambda entry: entry.path)
-    return Entry(
-        path, 0, newest.modified_s, f"{newest.path.rpartition('/')[2]}:{newest.stamp}", is_delta=True
-    )
-
-
-def _walk_local(path: str, visited: set[str]) -> Iterator[Entry]:
-    if os.path.isfile(path):
-        with suppress(FileNotFoundError):  # moved away since the listing
-            yield Entry(path, os.path.getsize(path), os.path.getmtime(path), local_stamp(path))
-    elif os.path.isdir(path) and os.path.realpath(path) not in visited:
-        visited.add(os.path.realpath(path))  # links may form a loop
-        names = sorted(os.listdir(path))
-        if DELTA_LOG in names:
-            yield _delta_entry(path, list(_walk_local(f"{path}/{DELTA_LOG}", visited)))
-            return
-        for name in filter(_is_wanted, names):
-            yield from _walk_local(f"{path}/{name}", visited)
-
-
-def _walk_hadoop(system: Any, status: Any) -> Iterator[Entry]:
-    path = status.getPath().toString()
-    if status.isFile():
-        size, modified_ms = status.getLen(), status.getModificationTime()
-        yield Entry(path, size, modified_ms / 1000, f"{size}:{modified_ms}")
-        return
-    children = {child.getPath().getName(): child for child in system.listStatus(status.getPath())}
-    if DELTA_LOG in children:
-        yield _delta_entry(path, list(_walk_hadoop(system, children[DELTA_LOG])))
-        return
-    for name in filter(_is_wanted, children):
-        yield from _walk_hadoop(system, children[name])
 
 
 @contextmanager
@@ -231,7 +187,8 @@ def explained(path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        problem = f"{error.filename or path}: {error.strerror or error}"
+        is_below = str(error.filename).startswith(f"{path}/")
+        problem = f"{error.filename if is_below else path}: {error.strerror or error}"
         raise InputError(f"{problem}. Check the path and its permissions.") from None
     except Exception as error:
         if not type(error).__module__.startswith(("py4j", "pyspark")):

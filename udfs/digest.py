@@ -17,7 +17,7 @@ def row_digests(columns: Iterable[pa.Array]) -> np.ndarray:
 
 def _combined(columns: Iterable[pa.Array]) -> np.ndarray:
     placed = [_placed(_hashes(column), np.uint64(place)) for place, column in enumerate(columns)]
-    return np.sum(placed, axis=0, dtype=np.uint64)
+    return np.add.reduce(placed)
 
 
 def _hashes(column: pa.Array) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from jobs.lake.tables import TABLES
-from jobs.storage import Entry
+from jobs.listing import Entry
 from mrlscm.settings.input import InputSettings
 from udfs.outcome import Outcome
 
@@ -73,7 +73,8 @@ class Ledger:
                 and not exists(row["file"])
                 and exists(heir["file"])
             ):
-                heir["status"] = "taken" if row["status"] != "copy" else heir["status"]
+                if row["status"] in ("taken", "skipped"):
+                    heir |= {"status": row["status"], "run_id": row["run_id"]}
                 del self.rows[row["file"]]
 
     def retired(self) -> list[dict[str, Any]]:

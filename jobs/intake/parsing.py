@@ -15,7 +15,8 @@ from pyspark.sql import functions as F
 from jobs.frames import from_arrow, map_batches, to_arrow
 from jobs.intake.naming import reports_in
 from jobs.lake import Lake
-from jobs.storage import Entry, is_local, spark_uri
+from jobs.listing import Entry
+from jobs.storage import is_local, spark_uri
 from mrlscm.errors import InputError
 from mrlscm.formats.reports import rows_stand_alone
 from mrlscm.formats.schema import REPORTS, TIME
@@ -30,7 +31,7 @@ _BYTES_PER_TASK = 32 << 20
 def list_files(lake: Lake, paths: Iterable[str], but: Iterable[str] = ()) -> list[Entry]:
     """The files under `paths`, each once. A folder may also hold the lake and the paths of `but`."""
     others = [f"{other}/" for other in (lake.root, *map(lake.storage.resolve, but))]
-    entries = {}
+    entries: dict[str, Entry] = {}
     for path in paths:
         named = f"{lake.storage.resolve(path)}/"
         left_out = tuple(other for other in others if not named.startswith(other))
@@ -145,7 +146,7 @@ def _by_kind(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry], list[E
 def _pieces(entries: Sequence[Entry], ids: dict[str, str]) -> pa.Table:
     rows = []
     for entry in entries:
-        whole = {"file": entry.path, "file_id": ids[entry.path], "stamp": entry.stamp}
+        whole: dict[str, str | int] = {"file": entry.path, "file_id": ids[entry.path], "stamp": entry.stamp}
         starts = (
             range(0, entry.size, PIECE_BYTES) if is_local(entry.path) and entry.size > PIECE_BYTES else ()
         )

@@ -66,7 +66,7 @@ _COMMENTS = {
     "scatter_db": "Scatter of single reports about their local mean [dB]",
     "fit_error_db": "Mean absolute error of the model on its own reports [dB]",
     "best_beam_excess_db": "Mean excess of a report's best beam over the model's, from fading [dB]",
-    "misfit_db": "How much worse the newest reports fit than earlier ones [dB]",
+    "misfit_db": "How far the newest reports lie off the map of earlier ones [dB]",
     "south": "Least latitude of the grids",
     "west": "Least longitude of the grids",
     "north": "Greatest latitude of the grids",

@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from jobs.lake.journal import Journal, read_journal
 from jobs.lake.tables import TABLES
-from jobs.storage import DELTA_LOG, Storage, is_local, spark_uri
+from jobs.listing import DELTA_LOG
+from jobs.storage import Storage, is_local, spark_uri
 from mrlscm.errors import InputError
 from mrlscm.settings import Settings
 

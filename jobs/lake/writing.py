@@ -17,6 +17,7 @@ from jobs.frames import from_arrow
 from jobs.lake.lock import locked
 from jobs.lake.reading import ABSENT, FORMAT_VERSION, MARKER, Lake
 from jobs.lake.tables import TABLES
+from jobs.session import start
 from mrlscm.errors import InputError
 from mrlscm.settings import Settings
 
@@ -33,6 +34,8 @@ class WritableLake(Lake):
         if lake.marker() is None:
             lake._refuse_foreign_tables()
         with locked(lake) as lake.check_lock:
+            # Spark starts first: by then the JVM of a run that was just killed has made its last commit.
+            start(settings)
             lake.versions = {name: lake.latest_version(name) for name in TABLES}
             yield lake
 

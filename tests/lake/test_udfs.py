@@ -1,0 +1,69 @@
+"""The executors' functions, without Spark."""
+
+import hashlib
+import hmac
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pytest
+
+from mrlscm.settings import Settings
+from tests.lake.helpers import day_lines
+from udfs.digest import row_digests
+from udfs.groups import apply_to_groups
+from udfs.ingest import PIECES, parse_files
+from udfs.outcome import Outcome
+from udfs.stamp import local_stamp
+
+
+def test_a_digest_tells_which_beam_was_unheard_but_ignores_padding():
+    beams = pa.array([[None, -80.0], [-80.0, None], [-80.0], [], None], pa.list_(pa.float32()))
+    digests = row_digests([beams]).tolist()
+    assert digests[0] != digests[1] == digests[2] != digests[3] == digests[4]
+    assert row_digests([beams[1:]]).tolist() == digests[1:]
+
+
+def test_digests_never_change():
+    assert row_digests([pa.array([1.5]), pa.array([[{"pci": 7, "rsrp_dbm": [-90.0]}]])]).tolist() == [
+        9108002336866873467
+    ]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_groups_are_whole_however_batches_cut_them(seed):
+    generator = np.random.default_rng(seed)
+    table = pa.table({"key": np.sort(generator.integers(0, 9, 60))})
+    schema = pa.schema([("rows", pa.int64())])
+    batches = table.to_batches(int(generator.integers(1, 20)))
+    counted = apply_to_groups(batches, "key", lambda rows: pa.table({"rows": [len(rows)]}), schema)
+    assert (
+        pa.Table.from_batches(counted)["rows"].to_pylist()
+        == np.unique(table["key"], return_counts=True)[1].tolist()
+    )
+
+
+def parse(path, settings, stamp=None):
+    piece = {"file": str(path), "file_id": "1", "stamp": stamp or local_stamp(path)}
+    return pa.Table.from_batches(parse_files([pa.RecordBatch.from_pylist([piece], PIECES)], settings))
+
+
+def test_a_key_leaves_no_call_id_in_reports_or_rejects(tmp_path):
+    header, line = day_lines(2)[:2]
+    call_id = line.split(",")[2]
+    (tmp_path / "a.csv").write_text(header + line + "never," + line.partition(",")[2])
+    settings = replace(Settings(), lake=replace(Settings().lake, call_id_key="secret"))
+    rows = parse(tmp_path / "a.csv", settings)
+    assert rows["call_id"].drop_null().to_pylist() == [
+        hmac.new(b"secret", call_id.encode(), hashlib.sha256).hexdigest()[:32]
+    ]
+    assert pc.count(rows["reject"]).as_py() == 1
+    assert call_id not in str(rows.to_pylist())
+
+
+def test_a_file_that_changed_since_the_listing_waits_for_the_next_run(tmp_path):
+    (tmp_path / "a.csv").write_text("".join(day_lines(2)[:5]))
+    outcome = Outcome.from_json(parse(tmp_path / "a.csv", Settings(), stamp="earlier")["outcome"][-1].as_py())
+    assert (outcome.may_pass, outcome.rows_taken) == (True, 0)
+    assert "changed while it was read" in outcome.fault
