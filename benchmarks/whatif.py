@@ -38,7 +38,7 @@ def located(sample: munich.Sample, positions: Positions | None = None) -> Locate
     count, places = len(sample.reports), positions or sample
     radius_m = positions.radius_m if positions else np.full(count, TRUE_RADIUS_M)
     reports = replace(sample.reports, latitude=places.latitude, longitude=places.longitude)
-    return Located(reports, radius_m, sample.has_gps, np.ones(count, bool), np.ones(count))
+    return Located(reports, radius_m, np.ones(count, bool), np.ones(count))
 
 
 def of_cell(reports: Located, cell_id: str) -> Located:

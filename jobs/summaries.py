@@ -72,7 +72,7 @@ def describe_scores(scores: pa.Table, objective: ObjectiveSettings) -> str:
             ([row["cell_id"], *(round(row[name], 1) for name in names)] for row in changed.to_pylist()),
         )
         parts.append(
-            f"The change in the best beam's RSRP, and the reports at {objective.rsrp_dbm:g} dBm or more:\n{table}"
+            f"The best beam's change, and the reports at {objective.rsrp_dbm:g} dBm or more:\n{table}"
         )
     return "\n\n".join(parts)
 

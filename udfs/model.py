@@ -2,7 +2,6 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from mrlscm.model.fitting import Located, fit_cell
 from mrlscm.model.rows import MODEL, to_row
@@ -17,14 +16,13 @@ def model_cell(located: pa.Table, network: Network, settings: Settings) -> pa.Ta
     """One row of MODEL_SCHEMA from one cell's working set.
 
     located: report columns with the located position as latitude and longitude, and `report_id`,
-    `radius_m`, `source`, `is_new` and, where the working set is a sample, `stands_for`.
+    `radius_m`, `is_new` and, where the working set is a sample, `stands_for`.
     """
     located = located.sort_by([("time", "ascending"), ("report_id", "ascending")])
     is_sample = "stands_for" in located.column_names
     working_set = Located(
         Reports.from_arrow(located, network),
         radius_m=located["radius_m"].to_numpy(),
-        has_gps=pc.equal(located["source"], "gps").fill_null(False).to_numpy(),
         is_new=located["is_new"].to_numpy(),
         stands_for=located["stands_for"].to_numpy() if is_sample else np.ones(len(located)),
     )

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.studies.results import WORK
 
-STUDIES = ("localization",)  # modules of this package, each with a `run()`
+STUDIES = ("localization", "spectra", "grids", "whatif")  # modules of this package, each with a `run()`
 
 
 def main() -> None:

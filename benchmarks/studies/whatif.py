@@ -34,7 +34,7 @@ def accuracy(case: str) -> dict[str, float]:
 
 
 def plan(settings: Settings, seed: int) -> list[float]:
-    """Changes, promised gain, true gain and true objective of the plan from one seed's positions and search."""
+    """Changes, promised gain, true gain and true objective, with one seed's positions and search."""
     network = whatif.network_before()
     options = {name: options_for(network.at(name), network, settings.optimize) for name in network.history}
     each = whatif.forecasters(models("three days", seed), network)

@@ -40,7 +40,7 @@ def in_sight(excess_loss_db: np.ndarray) -> np.ndarray:
 
 
 def prior_spectra(tilt_deg: np.ndarray, bearing_deg: np.ndarray, sight: np.ndarray) -> np.ndarray:
-    """(G, bins from FIRST_BIN on) float32 spectra of about unit power, for (G,) direct paths and chances of sight."""
+    """(G, bins from FIRST_BIN on) spectra of about unit power, by (G,) direct paths and chances of sight."""
     direct_deg, turn_deg = tilt_deg[:, None], wrap_deg(BEARINGS_DEG - bearing_deg[:, None])
     over_tilt = [
         (lobe.share_in_shadow + sight[:, None] * (lobe.share_in_sight - lobe.share_in_shadow)).astype(

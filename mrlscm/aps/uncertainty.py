@@ -13,6 +13,7 @@ from mrlscm.geometry import wrap_deg
 
 PRIOR_ERROR_DB = 7.0
 REPORT_ERROR_DB = 4.0
+UNSEEN_ERROR_DB = 5.0
 _TILT_KERNEL = np.exp(-np.abs(TILTS_DEG[:, None] - TILTS_DEG) / 8).astype(np.float32)
 _BEARING_KERNEL = np.exp(-np.abs(wrap_deg(BEARINGS_DEG[:, None] - BEARINGS_DEG)) / 30).astype(np.float32)
 
@@ -41,3 +42,12 @@ class SpectrumDoubt:
         received = gains_mw.T.astype(np.float32, order="C")[self.spectra.bins]
         received *= power[..., None].astype(np.float32)
         return received / (received.sum(axis=1, keepdims=True) + np.float32(1e-30))
+
+
+def unseen_db2(gains: np.ndarray, seen_gains: np.ndarray) -> np.ndarray:
+    """(beams,) variance from the share of each beam's pattern that rises above all (R, 6552) measured beams.
+
+    The spectrum keeps hardly a bin there, so its own covariance cannot tell of the paths that it may lack.
+    """
+    unseen = np.maximum(gains - seen_gains.max(axis=0), 0).sum(axis=1) / gains.sum(axis=1)
+    return (UNSEEN_ERROR_DB * unseen) ** 2

@@ -56,4 +56,4 @@ class CellModel:
     scatter_db: float = math.nan  # deviation of a report about the map of the other calls
     fit_error_db: float = math.nan
     best_beam_excess_db: float = math.nan  # of a report's best beam over the model's, which fading lifts
-    misfit_db: float = math.nan  # how much worse new reports fit than earlier ones
+    misfit_db: float = math.nan  # how far new reports lie off the map of earlier ones

@@ -12,7 +12,6 @@ _FOLDS = 4
 _LEAST_CALLS = 8
 _LEAST_SUPPORT = 0.05  # kernel weight below which a place counts as unmapped
 _TYPICAL_SCATTER_DB = 5.0  # where there are too few calls to measure it
-_SURE_DEVIATIONS = 3.0
 
 
 @dataclass(frozen=True)
@@ -43,23 +42,27 @@ class RsrpMap:
             return _TYPICAL_SCATTER_DB
         return float(np.sqrt(np.nanmean(errors_db**2)))
 
-    def misfit_db(self, is_new: np.ndarray, has_gps: np.ndarray) -> tuple[float, float]:
-        """The excess of the new reports' mean absolute error, and the part that chance cannot explain.
+    def misfit_db(self, is_new: np.ndarray) -> float:
+        """How far the new reports lie off the others' map beyond chance; NaN with too few calls to tell.
 
-        Locating moves a report toward places that fit it, which hides drift; so reports with GPS are also
-        judged on their own, and the larger excess counts. NaN where there are too few calls to tell.
+        A tilt lifts one end of a cell and lowers the other, and a codebook some beams and not others. So the
+        signed errors are averaged for each beam in a near and a far zone, calls counting alike, and the
+        misfit is the root mean square of these shifts, each shortened by its own standard error.
         """
-        errors_db = np.abs(self.errors_db(~is_new))
-        excesses = []
-        for judged in (np.ones_like(has_gps), has_gps):
-            new_db, old_db = (self._by_call(errors_db, judged & side) for side in (is_new, ~is_new))
-            if min(len(new_db), len(old_db)) >= _LEAST_CALLS:
-                excess_db = new_db.mean() - old_db.mean()
-                chance_db = np.sqrt(new_db.var() / len(new_db) + old_db.var() / len(old_db))
-                excesses.append((float(excess_db), float(excess_db - _SURE_DEVIATIONS * chance_db)))
-        return max(excesses, key=lambda pair: (pair[1] > 0, pair[0]), default=(math.nan, math.nan))
+        errors_db = self.errors_db(~is_new)
+        range_m = np.linalg.norm(self.partition.centre_m, axis=1)[self.partition.grid]
+        is_near = range_m <= np.median(range_m)
+        shifts_db, weights = [], []
+        for zone in (is_near, ~is_near):
+            for beam_db in errors_db.T:
+                new_db, old_db = (self._by_call(beam_db, zone & side) for side in (is_new, ~is_new))
+                if min(len(new_db), len(old_db)) >= _LEAST_CALLS:
+                    chance_db = np.sqrt(new_db.var() / len(new_db) + old_db.var() / len(old_db))
+                    shifts_db.append(max(abs(new_db.mean() - old_db.mean()) - chance_db, 0))
+                    weights.append(len(new_db))
+        return float(np.sqrt(np.average(np.square(shifts_db), weights=weights))) if weights else math.nan
 
     def _by_call(self, errors_db: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        counts = np.bincount(self.call[rows], np.isfinite(errors_db[rows]).sum(axis=1))
-        sums = np.bincount(self.call[rows], np.nansum(errors_db[rows], axis=1))
-        return sums[counts > 0] / counts[counts > 0]
+        rows = rows & np.isfinite(errors_db)
+        counts = np.bincount(self.call[rows])
+        return np.bincount(self.call[rows], errors_db[rows])[counts > 0] / counts[counts > 0]

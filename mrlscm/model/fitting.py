@@ -27,7 +27,6 @@ class Located:
 
     reports: Reports
     radius_m: np.ndarray  # (N,) 90% radius of each position
-    has_gps: np.ndarray  # (N,)
     is_new: np.ndarray  # (N,) came with this run
     stands_for: np.ndarray  # (N,) reports in the lake for each one here
 
@@ -185,11 +184,11 @@ def _with_consistency(
     is_new = located.is_new
     if is_new[rows].all() or not is_new[rows].any():
         is_new = reports.time_s > reports.time_s.max() - _DAY_S
-    misfit_db, sure_db = rsrp_map.misfit_db(is_new, located.has_gps)
+    misfit_db = rsrp_map.misfit_db(is_new)
     model = replace(model, scatter_db=rsrp_map.scatter_db(), misfit_db=misfit_db)
-    if model.status == "ok" and misfit_db > drift_db and sure_db > 0:
+    if model.status == "ok" and misfit_db > drift_db:
         message = (
-            f"New reports fit {misfit_db:.1f} dB worse than earlier ones. "
+            f"New reports lie {misfit_db:.1f} dB off the earlier ones. "
             "Look for a swapped sector, or a change that is not on the cell sheet."
         )
         return replace(model, status="drift", message=f"{message} {model.message}".strip())

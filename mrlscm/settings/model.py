@@ -48,5 +48,5 @@ class ApsSettings:
         6, "How many other masts get spectra at a cell's grids, most often heard first.", minimum=0
     )
     drift_db: float = setting(
-        2.0, "A cell is flagged when new reports fit this much worse than earlier ones.", minimum=0
+        1.5, "A cell is flagged when new reports lie this far off the map of earlier ones.", minimum=0
     )

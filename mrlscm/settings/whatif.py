@@ -60,5 +60,5 @@ class OptimizeSettings:
         0.5, "Most traffic that a change may put in a coverage hole, in percent of the cell's own.", minimum=0
     )
     neighbourhood_m: float = setting(
-        1500.0, "Side of the squares whose cells are searched together, in one task.", minimum=10
+        1500.0, "Side of the squares whose cells are searched together, in one task.", minimum=1
     )

@@ -6,16 +6,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mrlscm.aps.angles import Gains, remembered_gains
-from mrlscm.aps.uncertainty import SpectrumDoubt
+from mrlscm.aps.uncertainty import SpectrumDoubt, unseen_db2
 from mrlscm.geometry import LocalFrame
 from mrlscm.grids.blending import blend_kernel
 from mrlscm.model.cell_model import CellModel, MastSpectra
 from mrlscm.model.views import same_mast
 from mrlscm.network import Cell, Network
 from mrlscm.propagation import PATH_LOSS_EXPONENT, shadowing_db2
+from mrlscm.units import from_db
 
 VISITOR_WEIGHT = 0.1  # of a cell's spectra at other cells' grids, which rest on its few strongest beams
-_RMS_PER_RADIUS = 0.66  # of a round normal error, over its 90% radius
+_ERROR_PER_RADIUS = 0.35  # a typical position error over its 90% radius; the errors have long tails
 _HEARD_WEIGHT = 0.5  # a grid is evidence for a cell from half a report on
 
 
@@ -66,9 +67,17 @@ class Forecaster:
         return self._doubts[number].variance_db2(np.vstack(list(map(self._gains, settings))))
 
     def variance_db2(self, cell: Cell) -> np.ndarray:
-        """(G, beams) of one report about the prediction: scatter, doubt, and the grid being misplaced."""
-        misplaced_db2 = shadowing_db2(_RMS_PER_RADIUS * self.grids.radius_m[:, None])
-        return self.model.scatter_db**2 + self.doubt_db2(cell) + misplaced_db2
+        """(G, beams) of one report about the prediction.
+
+        It adds the reports' scatter, the spectrum's doubt, the grid being misplaced, and the paths that may
+        hide where no measured beam has pointed.
+        """
+        misplaced_db2 = shadowing_db2(_ERROR_PER_RADIUS * self.grids.radius_m[:, None])
+        seen, new = (
+            np.vstack([self._gains(each) / from_db(each.ssb_power_dbm) for each in settings])
+            for settings in (self._mast(cell).views, [cell])
+        )
+        return self.model.scatter_db**2 + self.doubt_db2(cell) + misplaced_db2 + unseen_db2(new, seen)
 
     def blend(self, cell: Cell, latitude: np.ndarray, longitude: np.ndarray) -> Blend:
         """The mean in dB over the grids near each of P places."""
