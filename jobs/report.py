@@ -1,4 +1,4 @@
-"""Draw a lake, or a part of it, as one HTML page. The driver gets grids and counts, and of a large lake no report."""
+"""Draw a lake, or a part of it, as one HTML page. Of a large lake, the driver gets no report."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial

@@ -12,20 +12,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mrlscm.antenna.pattern import GridPattern
-from mrlscm.aps.angles import BEARINGS_DEG, TILTS_DEG
 from mrlscm.export.extract import Extract
 from mrlscm.export.plans import changed_settings
 from mrlscm.geometry import LocalFrame, metres_per_degree
-from mrlscm.grids.makers import FLOOR_DBM
 from mrlscm.network import Cell, Network
-from mrlscm.report.packing import described, listed
-from mrlscm.report.sketch import POWER_STEP_DB, Sketch
+from mrlscm.report.packing import described, finite, listed, settings_of
+from mrlscm.report.sketch import Sketch
+from mrlscm.report.spectra import model_constants
 from mrlscm.report.streets import Streets
 from mrlscm.settings import Settings
 from mrlscm.whatif.comparison import NetworkFigures
-from mrlscm.whatif.plan import TUNABLE, Plan, planned
+from mrlscm.whatif.plan import Plan, planned
 
-STATUS_COLUMNS = ["cell_id", "status", "message", "reports", "gps_reports", "fit_error_db", "position_error_m", "first_time", "last_time"]
+_ERRORS = ("fit_error_db", "position_error_m")
+STATUS_COLUMNS = (
+    "cell_id",
+    "status",
+    "message",
+    "reports",
+    "gps_reports",
+    *_ERRORS,
+    "first_time",
+    "last_time",
+)
 _SCANNED_CELL = re.compile(r"pci \d+ on (?P<carrier>\d+)", re.ASCII)  # as a scanner's cells are named
 _COUNTS = ("grid_id", "reports", "calls")
 _LEVELS = ("traffic", "mean_rsrp_dbm", "fit_error_db", "rsrp_dbm", "fitted_rsrp_dbm")
@@ -64,12 +73,7 @@ class Content:
             "least_calls": self.extract.least_calls,
             "objective": asdict(settings.objective),
             "tiles": {"url": settings.report.tile_url, "credit": settings.report.tile_credit},
-            "floor_dbm": FLOOR_DBM,
-            "bins": {
-                "tilts_deg": listed(TILTS_DEG),
-                "bearings_deg": listed(BEARINGS_DEG),
-                "power_step_db": POWER_STEP_DB,
-            },
+            "model": model_constants(),
             "antennas": self._antennas(),
             "cells": [
                 self._cell(cell_id, status.get(cell_id))
@@ -82,7 +86,7 @@ class Content:
 
     def _antennas(self) -> list[dict[str, Any]]:
         """Patterns over the whole sphere take megabytes, so only those in use come along."""
-        used = {self.network.at(cell_id).codebook for cell_id in self.network.history}
+        used = {cell.codebook for history in self.network.history.values() for cell in history}
         return [
             {"name": name} | described(antenna)
             for name, antenna in sorted(self.network.antennas.items())
@@ -99,7 +103,7 @@ class Content:
         scanned = _SCANNED_CELL.fullmatch(cell_id)
         cell["carrier"] = int(scanned["carrier"]) if scanned else cell.get("today", {}).get("carrier")
         status = status or {"status": "no_reports", "message": "No report names it as the serving cell."}
-        cell |= {name: _finite(value) for name, value in status.items() if not isinstance(value, datetime)}
+        cell |= {name: finite(value) for name, value in status.items() if not isinstance(value, datetime)}
         cell["grids"] = self._grids(self.grids.filter(pc.field("cell_id") == cell_id).sort_by("grid_id"))
         if sketch := self.sketches.get(cell_id):
             cell["good_percent"] = NetworkFigures.of([sketch.compared]).overall()["good"][0]
@@ -109,8 +113,7 @@ class Content:
 
     def _settings(self, cell: Cell) -> dict[str, Any]:
         east_m, north_m = listed(self.frame.to_metres(cell.latitude, cell.longitude), 1)
-        values = {name: _finite(getattr(cell, name)) for name in (*TUNABLE, "height_m", "pci", "carrier")}
-        return values | {"east_m": east_m, "north_m": north_m}
+        return settings_of(cell) | {"east_m": east_m, "north_m": north_m}
 
     def _grids(self, grids: pa.Table) -> dict[str, list[Any]]:
         place_m = self.frame.to_metres(grids["latitude"].to_numpy(), grids["longitude"].to_numpy())
@@ -145,10 +148,6 @@ class Content:
             "unheard_changes": planned_changes - len(changes),
             "worse_percent": figures.worse_percent,
         }
-
-
-def _finite(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _day(time: datetime | None) -> str | None:

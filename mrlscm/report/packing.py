@@ -1,13 +1,16 @@
 """Arrays and antennas as JSON values. assets/data.js and assets/antenna.js read them."""
 
 import base64
+import math
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from mrlscm.network import Cell
 from mrlscm.reports import beam_matrix
+from mrlscm.whatif.plan import TUNABLE
 
 
 def packed(values: np.ndarray, kind: str) -> dict[str, str]:
@@ -22,6 +25,15 @@ def listed(values: np.ndarray | pa.ChunkedArray, digits: int = 2) -> list[Any]:
         values = beam_matrix(values.combine_chunks()) if pa.types.is_list(values.type) else values.to_numpy()
     rounded = np.asarray(values, float).round(digits)
     return np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist()
+
+
+def finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def settings_of(cell: Cell) -> dict[str, Any]:
+    return {name: finite(getattr(cell, name)) for name in (*TUNABLE, "height_m", "carrier")}
 
 
 def described(part: Any) -> Any:

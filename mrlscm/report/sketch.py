@@ -7,18 +7,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mrlscm.aps.spectra import Spectra
 from mrlscm.export.extract import Extract
 from mrlscm.network import Cell
 from mrlscm.planning.effect import shared_effects
-from mrlscm.report.packing import packed
+from mrlscm.report.spectra import packed_masts
 from mrlscm.settings.whatif import ObjectiveSettings
-from mrlscm.units import to_db
 from mrlscm.whatif.comparison import compare
 from mrlscm.whatif.forecast import Forecaster
 from mrlscm.whatif.plan import Plan, planned
-
-POWER_STEP_DB = 0.01  # so a predicted RSRP is off by 0.005 dB at most, and 16 bits reach -327 dB
 
 
 @dataclass(frozen=True)
@@ -38,28 +34,13 @@ class Sketch:
         if compared is None or not len(compared := extract.inside(compared)):
             return None
         shown, known = extract.shown(compared)["grid_id"].to_numpy(), forecaster.cell_ids
-        masts = [
-            {"cell_ids": [each for each in mast.cell_ids if each in known]}
-            | _packed(mast.spectra.take(shown))
-            for mast in model.masts
-        ]
         measured = [view for view in model.masts[0].views if view.cell_id == model.cell_id][-1]
         changes = [planned(forecaster.network, plan, cell_id) for cell_id in sorted(plan) if cell_id in known]
         effects = shared_effects(_with_traffic_inside(forecaster, extract), changes, objective)
-        return cls(model.cell_id, compared, effects, measured, masts)
+        return cls(model.cell_id, compared, effects, measured, packed_masts(forecaster, shown))
 
 
 def _with_traffic_inside(forecaster: Forecaster, extract: Extract) -> Forecaster:
     cropped, grids = copy(forecaster), forecaster.grids
     cropped.grids = replace(grids, traffic=grids.traffic * extract.box.holds(grids.latitude, grids.longitude))
     return cropped
-
-
-def _packed(spectra: Spectra) -> dict[str, Any]:
-    """As a sparse matrix by rows: grid g has the bins and powers from starts[g] up to starts[g + 1]."""
-    is_used = spectra.power > 0
-    return {
-        "starts": packed(np.concatenate([[0], is_used.sum(axis=1).cumsum()]), "int32"),
-        "bins": packed(spectra.bins[is_used], "int16"),
-        "power_steps": packed(np.round(to_db(spectra.power[is_used]) / POWER_STEP_DB), "int16"),
-    }

@@ -128,7 +128,7 @@ export function cellView(view) {
     showFigures(view, figuresOf(cell));
     const layer = showChoices(view, layersOf(cell), name, draw);
     const site = placedCells.includes(cell) ? cell.today : null;
+    showCharts(view, cell, grid); // first, as the map gets the width that they leave
     map.show({ grids: cell.grids, around: cell.grids, site, layer, markedCells: [cell], markedGrid: grid });
-    showCharts(view, cell, grid);
   };
 }

@@ -2,7 +2,8 @@
 
 import { mountedGains, toDb, wrapped } from "antenna.js";
 import { data, greatest } from "data.js";
-import { directionOf, pathsTo } from "forecast.js";
+import { directionOf, spectraOf } from "forecast.js";
+import { react } from "plotly.js";
 import { beamColour, VIRIDIS } from "scales.js";
 import { FONT } from "widgets.js";
 
@@ -22,17 +23,12 @@ const axis = (text, more) => ({
 
 function plot(box, traces, layout) {
   const shared = { width: box.clientWidth, height: Math.max(box.clientHeight, 60), font: FONT };
-  Plotly.react(
-    box,
-    traces,
-    { ...shared, showlegend: false, dragmode: false, ...layout },
-    { displayModeBar: false },
-  );
+  react(box, traces, { ...shared, showlegend: false, dragmode: false, ...layout });
 }
 
 /** A grid's APS, with the direction of the straight line from the antenna to the grid. */
 export function plotSpectrum(box, grid) {
-  const [site, { tilts_deg: tilts, bearings_deg: bearings }] = [grid.cell.measured, data.bins];
+  const [site, { tilts_deg: tilts, bearings_deg: bearings }] = [grid.cell.measured, data.model];
   const nearAzimuth = (bearingDeg) => site.azimuth_deg + wrapped(bearingDeg - site.azimuth_deg + 180) - 180;
   const [east, north] = [grid.east_m - site.east_m, grid.north_m - site.north_m];
   const direct = [Math.atan2(site.height_m, Math.hypot(east, north)), Math.atan2(east, north)].map(
@@ -40,7 +36,8 @@ export function plotSpectrum(box, grid) {
   );
   const x = bearings.map(nearAzimuth).sort((a, b) => a - b);
   const z = tilts.map(() => x.map(() => null));
-  const paths = pathsTo(grid);
+  const { bins, power } = spectraOf(grid.cell.masts[0])[grid.row];
+  const paths = Array.from(bins, (bin, slot) => ({ bin, powerDb: toDb(power[slot]) }));
   const topDb = Math.max(...paths.map((path) => path.powerDb));
   const [shownTilts, shownBearings] = [
     [0, 20, direct[0]],
@@ -104,7 +101,7 @@ export function plotFit(box, grid) {
     hovertemplate: "%{y:.1f} dBm",
   });
   const fitted = grid.fitted_rsrp_dbm.map((level) =>
-    level == null ? null : Math.max(level, data.floor_dbm),
+    level == null ? null : Math.max(level, data.model.floor_dbm),
   );
   const traces = [dots("Measured", grid.rsrp_dbm, { size: 9, color: "#17599c" })];
   if (fitted.some((level) => level != null))

@@ -2,7 +2,7 @@
 
 export const data = JSON.parse(document.getElementById("data").textContent);
 
-const ARRAYS = { int16: Int16Array, int32: Int32Array, float32: Float32Array };
+const ARRAYS = { uint8: Uint8Array, int16: Int16Array, int32: Int32Array, float32: Float32Array };
 
 /** The typed array of a packed one. It is unpacked on first use. */
 export function unpacked(array) {

@@ -1,94 +1,99 @@
-// y = A x at the grids, and the best server and SS-SINR that follow, as in mrlscm/whatif.
+// y = A x and its doubt at the grids, as in mrlscm/whatif/forecast.py.
 
 import { fromDb, mountedGains, toDb } from "antenna.js";
-import { cellsById, data, pickedCells, unpacked } from "data.js";
+import { data, pickedCells, unpacked } from "data.js";
+import { SpectrumDoubt } from "doubt.js";
 
-const { tilts_deg: TILTS_DEG, bearings_deg: BEARINGS_DEG, power_step_db: POWER_STEP_DB } = data.bins;
+const { tilts_deg: TILTS_DEG, bearings_deg: BEARINGS_DEG, power_step_db: POWER_STEP_DB } = data.model;
 
 export const directionOf = (bin) => [
   TILTS_DEG[Math.floor(bin / BEARINGS_DEG.length)],
   BEARINGS_DEG[bin % BEARINGS_DEG.length],
 ];
-export const floored = (powerMw) => Math.max(toDb(powerMw), data.floor_dbm);
-
-const mastOf = (serving, cell) => serving.masts?.find((mast) => mast.cell_ids.includes(cell.id));
+export const floored = (powerMw) => Math.max(toDb(powerMw), data.model.floor_dbm);
+export const mastOf = (serving, cell) => serving.masts?.find((mast) => mast.cell_ids.includes(cell.id));
 
 /** The cells at whose grids this one has a spectrum. */
 export const cellsHearing = (cell) =>
   pickedCells.filter((serving) => mastOf(serving, cell) && serving.grids.length);
 
-/** The paths from a cell's own mast to one of its grids. */
-export function pathsTo(grid) {
-  const mast = grid.cell.masts[0];
-  const [start, end] = unpacked(mast.starts).subarray(grid.row);
-  const steps = unpacked(mast.power_steps);
-  return Array.from(unpacked(mast.bins).subarray(start, end), (bin, slot) => ({
-    bin,
-    powerDb: steps[start + slot] * POWER_STEP_DB,
-  }));
+/** For each grid, the `bins` of the paths from a mast and their linear `power`. */
+export function spectraOf(mast) {
+  if (!mast.spectra) {
+    const [starts, bins] = [unpacked(mast.starts), unpacked(mast.bins)];
+    const power = new Float64Array(unpacked(mast.power_steps)).map((steps) =>
+      Math.exp((Math.LN10 / 10) * POWER_STEP_DB * steps),
+    );
+    mast.spectra = Array.from(starts.subarray(1), (end, row) => ({
+      bins: bins.subarray(starts[row], end),
+      power: power.subarray(starts[row], end),
+    }));
+  }
+  return mast.spectra;
 }
 
-/** One cell under one setting. A column of A is worked out when a spectrum first uses its bin. */
+/** A cell under one setting. A column of A is worked out when a spectrum first uses its bin. */
 export class Transmitter {
-  static #today = new Map();
+  static #known = new Map();
   #columns = new Array(TILTS_DEG.length * BEARINGS_DEG.length);
-  #powers = new Map();
 
-  static today(cell) {
-    if (!Transmitter.#today.has(cell)) Transmitter.#today.set(cell, new Transmitter(cell, cell.today));
-    return Transmitter.#today.get(cell);
+  /** For settings that come up again and again. */
+  static shared(settings) {
+    const key = JSON.stringify(settings);
+    if (!Transmitter.#known.has(key)) Transmitter.#known.set(key, new Transmitter(settings));
+    return Transmitter.#known.get(key);
   }
 
-  constructor(cell, settings) {
-    Object.assign(this, { cell, settings, gains: mountedGains(settings) });
+  constructor(settings) {
+    this.gains = mountedGains(settings);
     this.beams = this.gains(0, 0).length;
+    this.sentMw = settings.on_air ? fromDb(settings.ssb_power_dbm) : 0;
   }
 
-  /** For each of a serving cell's grids, the power of each beam [mW]. */
-  powersMw(serving) {
-    if (!this.#powers.has(serving)) this.#powers.set(serving, this.#multiply(mastOf(serving, this.cell)));
-    return this.#powers.get(serving);
+  #column(bin) {
+    return (this.#columns[bin] ??= this.gains(...directionOf(bin)));
   }
 
-  #multiply(mast) {
-    const [starts, bins, beams] = [unpacked(mast.starts), unpacked(mast.bins), this.beams];
-    const power = (mast.power ??= Float64Array.from(unpacked(mast.power_steps)).map((steps) =>
-      fromDb(steps * POWER_STEP_DB),
-    ));
-    const sentMw = this.settings.on_air ? fromDb(this.settings.ssb_power_dbm) : 0;
-    return Array.from({ length: starts.length - 1 }, (_, row) => {
-      const beamsMw = new Array(beams).fill(0);
-      for (let slot = starts[row]; slot < starts[row + 1]; slot++) {
-        const column = (this.#columns[bins[slot]] ??= this.gains(...directionOf(bins[slot])));
-        for (let beam = 0; beam < beams; beam++) beamsMw[beam] += sentMw * column[beam] * power[slot];
-      }
-      return beamsMw;
-    });
+  #pathGains({ bins, power }) {
+    const totals = new Array(this.beams).fill(0);
+    for (let slot = 0; slot < bins.length; slot++) {
+      const column = this.#column(bins[slot]);
+      for (let beam = 0; beam < totals.length; beam++) totals[beam] += column[beam] * power[slot];
+    }
+    return totals;
+  }
+
+  /** Each beam's mean power at a grid. */
+  powersMw(spectrum) {
+    return this.#pathGains(spectrum).map((gain) => gain * this.sentMw);
+  }
+
+  /** For each beam, each bin's share of its power. */
+  shares(spectrum) {
+    const { bins, power } = spectrum;
+    const all = new Float64Array(this.beams * bins.length);
+    const totals = this.#pathGains(spectrum);
+    for (let slot = 0; slot < bins.length; slot++) {
+      const column = this.#column(bins[slot]);
+      for (let beam = 0; beam < totals.length; beam++)
+        all[beam * bins.length + slot] = (column[beam] * power[slot]) / (totals[beam] || 1);
+    }
+    return totals.map((_, beam) => all.subarray(beam * bins.length, (beam + 1) * bins.length));
   }
 }
 
-/** For each of a serving cell's grids, what a phone gets once `changed` stands in for its cell. */
-export function serviceAt(serving, changed) {
-  const heard = serving.masts.flatMap((mast) => mast.cell_ids).map((id) => cellsById.get(id));
-  const senders = heard.map((cell) => (cell === changed.cell ? changed : Transmitter.today(cell)));
-  const powersMw = senders.map((sender) => sender.powersMw(serving));
-  const noiseMw = fromDb(data.objective.noise_dbm);
-  return serving.grids.map(({ row }) => {
-    const bestMw = powersMw.map((each) => Math.max(...each[row]));
-    const winner = bestMw.indexOf(Math.max(...bestMw));
-    const beam = powersMw[winner][row].indexOf(bestMw[winner]);
-    let unwantedMw = noiseMw;
-    heard.forEach((cell, other) => {
-      if (other !== winner && shareCarrier(cell.today, heard[winner].today))
-        unwantedMw += powersMw[other][row][beam] ?? 0;
-    });
-    return {
-      server: floored(bestMw[winner]) > data.floor_dbm ? heard[winner].id : null,
-      rsrp_dbm: floored(bestMw[winner]),
-      sinr_db: Math.max(toDb(bestMw[winner] / unwantedMw), data.floor_dbm - data.objective.noise_dbm),
-    };
+/** For each grid, what the beams that were heard leave open about the mast's spectrum. */
+export function doubtsOf(mast) {
+  const [views, steps] = [mast.views.map(Transmitter.shared), unpacked(mast.precision_steps)];
+  return spectraOf(mast).map((spectrum, row) => {
+    const beams = views.flatMap((view) => view.shares(spectrum));
+    const heard = beams.map((shares, beam) => ({
+      shares,
+      precision: steps[row * beams.length + beam] * data.model.precision_step,
+    }));
+    return new SpectrumDoubt(
+      spectrum.bins,
+      heard.filter(({ precision }) => precision > 0),
+    );
   });
 }
-
-const shareCarrier = (one, other) =>
-  one.carrier === other.carrier || one.carrier == null || other.carrier == null;

@@ -1,5 +1,6 @@
 // Shows the view that the address names, and on paper all of them.
 
+import { plotlyLoaded } from "plotly.js"; // first, so that it starts early
 import { cellView } from "cell-view.js";
 import { data, pickedCells, sum } from "data.js";
 import { networkView } from "network-view.js";
@@ -49,8 +50,13 @@ const facts = [
 ];
 document.getElementById("period").textContent = facts.filter(Boolean).join(" · ");
 
+for (const link of document.querySelectorAll("nav a")) {
+  document.querySelector(`${link.hash}-view`).dataset.title = `${data.title}: ${link.textContent}`; // heads its sheet
+}
+
 addEventListener("hashchange", show);
 addEventListener("resize", show);
 addEventListener("beforeprint", () => setPrinting(true));
 addEventListener("afterprint", () => setPrinting(false));
 show();
+plotlyLoaded.then(show);

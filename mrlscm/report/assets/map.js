@@ -3,10 +3,11 @@
 import { data, greatest, placedCells, quantile } from "data.js";
 import { degreesAt, paintGrids, paintStreets, paintTiles, streetGrey } from "ground.js";
 import { distanceM, RADIUS_M } from "patches.js";
+import { react } from "plotly.js";
 import { sectors, settingsInWords, siteLabels } from "sites.js";
 import { element, number, plain } from "widgets.js";
 
-const CONFIG = { displayModeBar: false, scrollZoom: true, doubleClick: false, showTips: false };
+const CONFIG = { scrollZoom: true, doubleClick: false };
 const REACH_PX = 8;
 const LEAST_SPAN_M = 200;
 
@@ -55,7 +56,7 @@ export class MapView {
     if (this.scene && scene.around !== this.scene.around) this.#ranges = null;
     this.scene = scene;
     this.heading.textContent = scene.heading ?? "";
-    this.legend.replaceChildren(...scene.layer.scale.legend());
+    this.legend.replaceChildren(...scene.layer.scale.legend(() => scene.grids.map(scene.layer.value)));
     this.#draw();
   }
 
@@ -88,7 +89,7 @@ export class MapView {
       showlegend: false,
     };
     const isNew = !this.plot.on;
-    Plotly.react(
+    react(
       this.plot,
       [sectors(this.scene)],
       { ...clear, width, height, xaxis, yaxis, dragmode: "pan", hovermode: false, annotations: siteLabels() },
@@ -96,7 +97,7 @@ export class MapView {
     );
     if (isNew)
       for (const name of ["plotly_relayouting", "plotly_relayout"])
-        this.plot.on(name, (update) => this.#moved(update));
+        this.plot.on?.(name, (update) => this.#moved(update));
     this.#paint();
   }
 

@@ -1,6 +1,6 @@
 // The whole area: its figures, its map and its cells.
 
-import { allGrids, data, pickedCells, sum, weightedMean } from "data.js";
+import { allGrids, data, greatest, pickedCells, sum, weightedMean } from "data.js";
 import { streetReports } from "ground.js";
 import { BLANK, measuredLayer, serviceLayers, WELL } from "layers.js";
 import { MapView } from "map.js";
@@ -120,6 +120,10 @@ export function networkView(view) {
 
   const carrier = view.querySelector("select");
   fillSelect(carrier, [...GRIDS_BY_CARRIER.keys()]);
+  if (!data.figures && GRIDS_BY_CARRIER.size > 2) {
+    // A scanner hears every carrier at every place, and together they are confetti.
+    [carrier.value] = greatest([...GRIDS_BY_CARRIER].slice(1), ([, grids]) => grids.length);
+  }
   Object.assign(carrier, { hidden: GRIDS_BY_CARRIER.size < 3, onchange: () => draw() });
 
   let layerName;

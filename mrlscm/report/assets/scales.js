@@ -70,22 +70,21 @@ export const errorScale = (title) => stepped(title, [1, 2, 3, 4, 6, 8], WARM);
 export const chanceScale = (title) => stepped(title, [10, 30, 50, 70, 90], POOR_TO_GOOD);
 
 /** Losses in brown, gains in blue. The streets show through what hardly changes. */
-export function changeScale(title) {
-  const edges = [-10, -6, -3, -1, 1, 3, 6, 10];
+export function changeScale(title, sizes = [1, 3, 6, 10]) {
+  const edges = [...sizes.map((size) => -size).reverse(), ...sizes];
   return stepped(title, edges, LOSS_TO_GAIN, (edge) => (edge > 0 ? "+" : "") + plain(edge));
 }
 
 function categories(title, colours) {
   const swatch = ([name, colour]) =>
     element("span", { className: "swatch" }, element("i", { style: `background: ${colour}` }), String(name));
-  const swatches = () =>
-    colours.size > DISTINCT.length
-      ? ["Colours repeat; neighbours differ. Point at a grid for its name."]
-      : [...colours].map(swatch);
-  return {
-    colour: (name) => colours.get(name) ?? NO_VALUE,
-    legend: () => [element("b", {}, title), ...swatches()],
+  const legend = (shownValues) => {
+    const shown = new Set(shownValues());
+    const entries = [...colours].filter(([name]) => shown.has(name));
+    const tooMany = ["Colours repeat. Point at a grid for its name."];
+    return [element("b", {}, title), ...(entries.length > DISTINCT.length ? tooMany : entries.map(swatch))];
   };
+  return { colour: (name) => colours.get(name) ?? NO_VALUE, legend };
 }
 
 export const beamColour = (beam) => DISTINCT[beam % DISTINCT.length];

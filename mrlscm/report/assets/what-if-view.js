@@ -1,87 +1,69 @@
 // One cell's tilt and codebook, changed at once on the map.
 
 import { antennasByName, cellsById, data, greatest, picked, weightedMean } from "data.js";
-import { cellsHearing, floored, serviceAt, Transmitter } from "forecast.js";
-import { changeLayer } from "layers.js";
+import { cellsHearing } from "forecast.js";
+import { changeLayer, WELL } from "layers.js";
 import { MapView } from "map.js";
 import { open } from "navigation.js";
-import { change, element, fillSelect, number, plain, showChoices, showFigures, showTable } from "widgets.js";
+import { changeScale } from "scales.js";
+import { Trial } from "service.js";
+import {
+  change,
+  element,
+  fillSelect,
+  number,
+  plain,
+  showChoices,
+  showFigures,
+  showTable,
+  signed,
+} from "widgets.js";
 
 const TILTS_DEG = [-2, 15];
-const NOTABLE_DB = 3;
 const LARGE_STEP_DEG = 6;
 const TRUST =
   "Blue gains and brown loses. The further the beams move from those measured, the less sure it is.";
 
 export const tunableCells = data.cells.filter((cell) => cell.today?.on_air && cellsHearing(cell).length);
 
-/** The grids at which a cell is heard, with what each gets under any setting of it. */
-class Trial {
-  constructor(cell) {
-    Object.assign(this, { cell, hearing: cellsHearing(cell) });
-    this.grids = this.hearing.flatMap((serving) => serving.grids);
-    this.ownGrids = this.hearing.includes(cell) ? cell.grids : this.grids;
-    this.before = this.#outcomes(Transmitter.today(cell));
-  }
-
-  try(changes) {
-    this.after = this.#outcomes(new Transmitter(this.cell, { ...this.cell.today, ...changes }));
-  }
-
-  changeOf(name) {
-    return (grid) => this.after.get(grid)[name] - this.before.get(grid)[name];
-  }
-
-  #outcomes(sender) {
-    const outcomes = new Map();
-    for (const serving of this.hearing) {
-      const powersMw = sender.powersMw(serving);
-      serviceAt(serving, sender).forEach((service, row) => {
-        const beams_dbm = powersMw[row].map(floored);
-        outcomes.set(
-          serving.grids[row],
-          Object.assign(service, { beams_dbm, own_dbm: Math.max(...beams_dbm) }),
-        );
-      });
-    }
-    return outcomes;
-  }
-}
-
 function layersOf(trial) {
-  const layer = (name, value, caption, grids = trial.grids) => ({
+  const layer = (name, value, caption) => ({
     ...changeLayer(name, trial.changeOf(value), `${caption} ${TRUST}`),
-    grids,
+    grids: trial.grids,
   });
   return [
+    layer("SS-SINR", "sinr_db", "The change in SS-SINR, at the cell's own users and at its neighbours'."),
     layer(
       "Coverage",
       "rsrp_dbm",
       "The change in the strongest beam of any cell, so a neighbour may make up for a loss.",
     ),
-    layer("SS-SINR", "sinr_db", "The change in SS-SINR, at the cell's own users and at its neighbours'."),
-    layer(
-      "This cell's signal",
-      "own_dbm",
-      "The change in this cell's best beam, at the grids that it serves.",
-      trial.ownGrids,
-    ),
+    {
+      ...layer("Served well", "good_percent", `The change in the chance of ${WELL}.`),
+      scale: changeScale("Change, points", [5, 20, 40, 60]),
+      words: (points) => signed(points, 0, " points"),
+    },
+    {
+      ...layer(
+        "This cell's signal",
+        "own_dbm",
+        "The change in this cell's best beam, at the grids that it serves.",
+      ),
+      grids: trial.ownGrids,
+    },
   ];
 }
 
 function figuresOf(trial) {
   const mean = (value, grids = trial.grids) => weightedMean(grids, value, (grid) => grid.traffic);
-  const sinrChange = trial.changeOf("sinr_db");
-  const percent = (isCounted) => number(100 * mean((grid) => Number(isCounted(grid))), 1, "%");
+  const goodChange = trial.changeOf("good_percent");
+  const isWorse = (grid) => Number(goodChange(grid) <= -100 * data.model.worse_chance);
   return [
+    [change(mean(goodChange), 1, " points"), "traffic served well, on this map"],
+    [change(mean(trial.changeOf("sinr_db")), 1, " dB"), "mean SS-SINR"],
+    [change(mean(trial.changeOf("rsrp_dbm")), 1, " dB"), "mean RSRP"],
     [change(mean(trial.changeOf("own_dbm"), trial.ownGrids), 1, " dB"), "this cell's signal, at its users"],
-    [change(mean(trial.changeOf("rsrp_dbm")), 1, " dB"), "mean RSRP on this map"],
-    [change(mean(sinrChange), 1, " dB"), "mean SS-SINR on this map"],
-    [
-      percent((grid) => sinrChange(grid) >= NOTABLE_DB),
-      `of traffic gains ${NOTABLE_DB} dB of SS-SINR or more`,
-    ],
-    [percent((grid) => sinrChange(grid) <= -NOTABLE_DB), `loses ${NOTABLE_DB} dB or more`],
+    [number(100 * mean(isWorse), 1, "%"), "of traffic is in places that get worse"],
   ];
 }
 
@@ -89,7 +71,7 @@ function showProbe(box, trial, grid) {
   const [before, after] = [trial.before.get(grid), trial.after.get(grid)];
   const beams = Math.max(before.beams_dbm.length, after.beams_dbm.length);
   const rows = [
-    ["Best RSRP, dBm", before.rsrp_dbm, after.rsrp_dbm],
+    ["Coverage, dBm", before.rsrp_dbm, after.rsrp_dbm],
     ["SS-SINR, dB", before.sinr_db, after.sinr_db],
     ...Array.from({ length: beams }, (_, beam) => [
       `Beam ${beam}, dBm`,
@@ -110,7 +92,7 @@ function showProbe(box, trial, grid) {
   box.querySelector("h2").textContent = `Grid ${grid.grid_id} of ${grid.cell.id}`;
   const [was, is] = [before.server ?? "none", after.server ?? "none"];
   box.querySelector(".caption").textContent =
-    `Best server: ${was === is ? is : `${was} → ${is}`}. The beams are ${trial.cell.id}'s. Click the map for another grid.`;
+    `Best server: ${was === is ? is : `${was} → ${is}`}. Beams are means of ${trial.cell.id}; coverage is the median, which doubt puts lower. Click the map for another grid.`;
 }
 
 function warningOf(cell, changes) {
@@ -155,7 +137,6 @@ export function whatIfView(view) {
       max: Math.max(TILTS_DEG[1], Math.ceil(todayDeg) + 4),
     });
     [cellSelect.value, codebook.value, tilt.value] = [cell.id, todayCodebook, todayDeg];
-    trial.after = trial.before;
   }
 
   function update(changed) {

@@ -1,0 +1,104 @@
+// Best server, SS-SINR and the chance of good service, as in mrlscm/whatif/area.py.
+
+import { fromDb, toDb } from "antenna.js";
+import { cellsById, data, unpacked } from "data.js";
+import { cellsHearing, doubtsOf, floored, mastOf, spectraOf, Transmitter } from "forecast.js";
+
+const { model, objective } = data;
+
+/** What one cell brings to one grid. A spectrum gives means; thresholds want medians, which doubt puts lower. */
+function signal(cell, meansMw, doubtsDb2) {
+  const powersMw = meansMw.map((meanMw, beam) => meanMw * fromDb((-Math.LN10 / 20) * doubtsDb2[beam]));
+  return { cell, powersMw, doubtsDb2, bestMw: Math.max(...powersMw) };
+}
+
+/** For each of a serving cell's grids, the signals of all cells under today's settings. */
+function signalsToday(serving) {
+  const byCell = serving.masts.flatMap((mast) =>
+    mast.cell_ids.map((id, at) => {
+      const cell = cellsById.get(id);
+      const [sender, { steps, step_db2 }] = [Transmitter.shared(cell.today), mast.doubts[at]];
+      return spectraOf(mast).map((spectrum, row) => {
+        const meansMw = sender.powersMw(spectrum);
+        return signal(
+          cell,
+          meansMw,
+          meansMw.map((_, beam) => unpacked(steps)[row * sender.beams + beam] * step_db2),
+        );
+      });
+    }),
+  );
+  return serving.grids.map(({ row }) => byCell.map((signals) => signals[row]));
+}
+
+const shareCarrier = (one, other) =>
+  one.carrier === other.carrier || one.carrier == null || other.carrier == null;
+
+function service(signals) {
+  const best = signals.reduce((one, other) => (other.bestMw > one.bestMw ? other : one));
+  const beam = best.powersMw.indexOf(best.bestMw);
+  let [unwantedMw, weightedDb2] = [fromDb(objective.noise_dbm), 0];
+  for (const other of signals) {
+    if (other === best || beam >= other.powersMw.length || !shareCarrier(other.cell.today, best.cell.today))
+      continue;
+    unwantedMw += other.powersMw[beam];
+    weightedDb2 += other.powersMw[beam] * other.doubtsDb2[beam];
+  }
+  const [rsrpDbm, sinrDb] = [toDb(best.bestMw), toDb(best.bestMw / unwantedMw)];
+  const rsrpDb2 = model.place_spread_db ** 2 + model.doubt_share * best.doubtsDb2[beam];
+  const sinrDb2 = rsrpDb2 + (model.doubt_share * weightedDb2) / unwantedMw;
+  return {
+    server: rsrpDbm > model.floor_dbm ? best.cell.id : null,
+    rsrp_dbm: floored(best.bestMw),
+    sinr_db: Math.max(sinrDb, model.floor_dbm - objective.noise_dbm),
+    good_percent:
+      100 *
+      chanceAbove(objective.rsrp_dbm, rsrpDbm, rsrpDb2) *
+      chanceAbove(objective.sinr_db, sinrDb, sinrDb2),
+  };
+}
+
+/** Of a normal value, by Page's approximation, which is good to 0.0002. */
+function chanceAbove(threshold, mean, variance) {
+  const score = (mean - threshold) / Math.sqrt(variance);
+  return (1 + Math.tanh(Math.sqrt(2 / Math.PI) * (score + 0.044715 * score ** 3))) / 2;
+}
+
+/** The grids at which a cell is heard, and by grid what each gets `before` and `after` a change of the cell. */
+export class Trial {
+  #places;
+
+  constructor(cell) {
+    const hearing = cellsHearing(cell);
+    this.#places = hearing.flatMap((serving) => {
+      const mast = mastOf(serving, cell);
+      const doubts = doubtsOf(mast);
+      return (serving.signals ??= signalsToday(serving)).map((signals, row) => ({
+        spectrum: spectraOf(mast)[row],
+        doubt: doubts[row],
+        others: signals.filter((each) => each.cell !== cell),
+      }));
+    });
+    Object.assign(this, { cell, grids: hearing.flatMap((serving) => serving.grids) });
+    this.ownGrids = hearing.includes(cell) ? cell.grids : this.grids;
+    this.before = this.try({});
+  }
+
+  try(changes) {
+    const sender = new Transmitter({ ...this.cell.today, ...changes });
+    const outcomes = this.#places.map(({ spectrum, doubt, others }, at) => {
+      const meansMw = sender.powersMw(spectrum);
+      const outcome = service([
+        ...others,
+        signal(this.cell, meansMw, doubt.variancesDb2(sender.shares(spectrum))),
+      ]);
+      const beams_dbm = meansMw.map(floored);
+      return [this.grids[at], Object.assign(outcome, { beams_dbm, own_dbm: Math.max(...beams_dbm) })];
+    });
+    return (this.after = new Map(outcomes));
+  }
+
+  changeOf(name) {
+    return (grid) => this.after.get(grid)[name] - this.before.get(grid)[name];
+  }
+}
