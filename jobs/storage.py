@@ -113,11 +113,7 @@ class Storage:
             if is_local(folder):
                 return os.listdir(folder)
             system, place = self.hadoop(folder)
-            paths = _jvm().org.apache.hadoop.fs.FileUtil.stat2Paths(system.listStatus(place))
-            listing = _jvm().org.apache.commons.lang3.StringUtils.join(
-                paths, "\n"
-            )  # one call, not one a file
-            return [path.rpartition("/")[2] for path in listing.splitlines()]
+            return [status.getPath().getName() for status in system.listStatus(place)]
 
     def find(self, pattern: str | Path) -> list[Entry]:
         """What a file, folder or glob holds, by path. Folders' hidden and unfinished files are left out."""

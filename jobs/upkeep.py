@@ -1,5 +1,6 @@
 """Upkeep: drop what is past retention, compact small files, and delete the files of old versions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
@@ -35,21 +36,17 @@ def upkeep(root: str | Path, settings: Settings) -> Upkeep:
         days = settings.lake.retention_days
         first_day = datetime.now(UTC).date() - timedelta(days=days) if days else None
         dropped = _drop_before(lake, first_day) if first_day else 0
-        with progress(lake.spark, "Compacting"):
-            in_parallel(
-                *(partial(lake.execute, name, f"OPTIMIZE {lake.sql_name(name)}") for name in _APPENDED_TO)
-            )
+        _on_each(lake, _APPENDED_TO, "Compacting", "OPTIMIZE {}")
         # Delta's floor of a week guards against other writers, which the lock already rules out.
         lake.spark.conf.set("spark.databricks.delta.retentionDurationCheck.enabled", "false")
-        hours = 24 * settings.lake.time_travel_days
-        with progress(lake.spark, "Vacuuming"):
-            in_parallel(
-                *(
-                    partial(lake.execute, name, f"VACUUM {lake.sql_name(name)} RETAIN {hours} HOURS")
-                    for name in TABLES
-                )
-            )
+        _on_each(lake, TABLES, "Vacuuming", f"VACUUM {{}} RETAIN {24 * settings.lake.time_travel_days} HOURS")
     return Upkeep(first_day, dropped)
+
+
+def _on_each(lake: WritableLake, names: Iterable[str], label: str, statement: str) -> None:
+    changed = [name for name in names if lake.versions[name] > 0]  # a first version has nothing to tidy
+    with progress(lake.spark, label):
+        in_parallel(*(partial(lake.execute, name, statement.format(lake.sql_name(name))) for name in changed))
 
 
 def _drop_before(lake: WritableLake, first_day: date) -> int:

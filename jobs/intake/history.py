@@ -56,13 +56,9 @@ def _is_full(history: pa.Table, sheet: pa.Table, kind: str) -> bool:
     missing = int((~on_air.isin(sheet["cell_key"].to_pandas())).sum())
     is_full = kind == "full" or (kind == "auto" and 2 * missing <= len(on_air))
     if missing and kind != "partial":
-        verdict, other = ("are now off air", "partial") if is_full else ("stay as they were", "full")
+        verdict = "are off air until a sheet names them" if is_full else "stay as they were"
         log.warning(
-            "The sheet lacks %d of the %d cells on air. They %s; --set lake.sheet=%s says otherwise.",
-            missing,
-            len(on_air),
-            verdict,
-            other,
+            "The sheet lacks %d of %d cells on air. They %s; see lake.sheet", missing, len(on_air), verdict
         )
     return is_full
 
