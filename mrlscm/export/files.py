@@ -11,7 +11,9 @@ from mrlscm.export.features import to_geojson, to_json, to_parquet
 from mrlscm.export.kml import to_kml
 from mrlscm.export.sheets import to_csv, to_xlsx
 
-_ENCODERS: dict[str, Callable[[pa.Table], bytes]] = {
+Encoder = Callable[[pa.Table], bytes]
+
+_ENCODERS: dict[str, Encoder] = {
     ".csv": to_csv,
     ".xlsx": to_xlsx,
     ".json": to_json,
@@ -21,7 +23,12 @@ _ENCODERS: dict[str, Callable[[pa.Table], bytes]] = {
     ".kml": to_kml,
 }
 _MAP_ENCODERS = (to_geojson, to_parquet, to_kml)
-_MAX_ROWS = {to_xlsx: 1_048_575, to_kml: 1_000_000, to_json: 5_000_000, to_geojson: 5_000_000}
+_MAX_ROWS: dict[Encoder, int] = {
+    to_xlsx: 1_048_575,
+    to_kml: 1_000_000,
+    to_json: 5_000_000,
+    to_geojson: 5_000_000,
+}
 
 
 def check_name(name: str) -> None:
@@ -45,7 +52,7 @@ def encode(table: pa.Table, name: str) -> bytes:
     return encoder(pa.table(list(map(_finite, table.columns)), names=table.column_names))
 
 
-def _encoder(name: str) -> Callable[[pa.Table], bytes]:
+def _encoder(name: str) -> Encoder:
     ending = PurePosixPath(name).suffix.lower() or ".csv"  # such as /dev/stdout
     if ending not in _ENCODERS:
         raise InputError(f"{name}: the ending {ending} tells no format. Use one of {', '.join(_ENCODERS)}.")

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mrlscm.antenna.pattern import GridPattern
-from mrlscm.export.extract import Extract
+from mrlscm.export.extract import WORLD, Extract
 from mrlscm.export.plans import changed_settings
 from mrlscm.geometry import LocalFrame, metres_per_degree
 from mrlscm.network import Cell, Network
@@ -70,6 +70,7 @@ class Content:
             "first_day": _day(pc.min(self.status["first_time"]).as_py()),
             "last_day": _day(pc.max(self.status["last_time"]).as_py()),
             "origin": asdict(self.frame) | {"east_m_per_degree": east_m, "north_m_per_degree": north_m},
+            "box": None if self.extract.box == WORLD else str(self.extract.box),
             "least_calls": self.extract.least_calls,
             "objective": asdict(settings.objective),
             "tiles": {"url": settings.report.tile_url, "credit": settings.report.tile_credit},

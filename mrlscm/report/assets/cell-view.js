@@ -75,8 +75,8 @@ function showCharts(view, cell, grid) {
   const then = hasChanged
     ? `, under the earlier ${measured.codebook} at ${plain(measured.electrical_tilt_deg, "°")}`
     : "";
-  view.querySelector("#spectrum h2").textContent = `Grid ${grid?.grid_id}: angular power spectrum`;
-  view.querySelector("#fit h2").textContent = `Grid ${grid?.grid_id}: RSRP by beam`;
+  view.querySelector("#spectrum h2").textContent = `Grid ${plain(grid?.grid_id)}: angular power spectrum`;
+  view.querySelector("#fit h2").textContent = `Grid ${plain(grid?.grid_id)}: RSRP by beam`;
   const drawings = [
     card(
       view,

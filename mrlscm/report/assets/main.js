@@ -47,6 +47,7 @@ const facts = [
     "report",
   ),
   days,
+  data.box && `the map is cut to ${data.box}`,
 ];
 document.getElementById("period").textContent = facts.filter(Boolean).join(" · ");
 

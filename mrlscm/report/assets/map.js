@@ -5,7 +5,7 @@ import { degreesAt, paintGrids, paintStreets, paintTiles, streetGrey } from "gro
 import { distanceM, RADIUS_M } from "patches.js";
 import { react } from "plotly.js";
 import { sectors, settingsInWords, siteLabels } from "sites.js";
-import { element, number, plain } from "widgets.js";
+import { element, plain } from "widgets.js";
 
 const CONFIG = { scrollZoom: true, doubleClick: false };
 const REACH_PX = 8;
@@ -13,6 +13,7 @@ const LEAST_SPAN_M = 200;
 
 export class MapView {
   #ranges = null; // [west, east] and [south, north] in metres
+  #painted = []; // what the canvas shows
   #isPaintDue = false;
 
   /** `onGrid` and `onCell` are called on a click; `onMove` with the ranges, when the user moves the map. */
@@ -98,7 +99,14 @@ export class MapView {
     if (isNew)
       for (const name of ["plotly_relayouting", "plotly_relayout"])
         this.plot.on?.(name, (update) => this.#moved(update));
-    this.#paint();
+    const wanted = [
+      this.scene.grids,
+      this.scene.layer,
+      this.scene.markedGrid,
+      `${this.view.ranges} ${width}`,
+    ];
+    if (wanted.some((part, at) => part !== this.#painted[at])) this.#paint();
+    this.#painted = wanted;
   }
 
   #moved(update) {
@@ -118,7 +126,7 @@ export class MapView {
   };
 
   #paint() {
-    this.#isPaintDue = false;
+    [this.#isPaintDue, this.#painted] = [false, []];
     const {
       view,
       scene: { grids, layer, markedGrid },
@@ -218,5 +226,5 @@ function rangesAround({ grids, around = grids, site }) {
 
 function gridInWords(grid, layer) {
   const [value, place] = [layer.value(grid), degreesAt(grid).map((degrees) => degrees.toFixed(5))];
-  return `${layer.name}: ${value == null ? "unknown" : layer.words(value)}\n${grid.cell.id}, grid ${number(grid.grid_id)}\n${place.join(", ")}`;
+  return `${layer.name}: ${value == null ? "unknown" : layer.words(value)}\n${grid.cell.id}, grid ${grid.grid_id}\n${place.join(", ")}`;
 }

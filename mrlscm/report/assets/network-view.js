@@ -63,7 +63,12 @@ const badge = (cell) =>
     cell.status.replaceAll("_", " "),
   );
 const COLUMNS = [
-  { heading: "Cell", isText: true, key: (cell) => cell.id, show: (cell) => cell.id },
+  {
+    heading: "Cell",
+    isText: true,
+    key: (cell) => cell.id,
+    show: (cell) => element("span", { title: cell.id }, cell.id),
+  },
   { heading: "Status", isText: true, key: urgency, show: badge },
   numeric("Reports", "reports", 0),
   data.figures ? numeric("Served well, %", "good_percent", 0) : numeric("Mean RSRP, dBm", "mean_rsrp_dbm", 1),

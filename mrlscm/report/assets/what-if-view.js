@@ -101,7 +101,7 @@ function warningOf(cell, changes) {
     return "This codebook is a built-in approximation, made from its name alone.";
   if (stepDeg > LARGE_STEP_DEG)
     return `This is ${plain(stepDeg, "°")} from the tilt that was measured: take the result as a trend.`;
-  return cell.message ?? "";
+  return cell.message || (data.box ? "What the change does outside the box is not counted." : "");
 }
 
 /** As `mrlscm predict --plan` reads it. An apostrophe keeps a spreadsheet from taking a name for a formula. */
