@@ -1,4 +1,4 @@
-"""The whole chain on the bundled city: three days of reports, a what-if put to the test, a plan and a page."""
+"""The whole chain on the bundled city: three days of reports, a what-if on trial, a plan and a page."""
 
 import tempfile
 from collections.abc import Iterator
@@ -64,6 +64,7 @@ def _describe_lake(lake: Lake) -> str:
     )
     error_m = pc.mean(cells["position_error_m"]).as_py()
     return (
-        f"Munich (simulated): {reports:,} reports of {len(cells)} cells, {with_gps:,} with GPS, in {grids:,} grids.\n"
+        f"Munich (simulated): {reports:,} reports of {len(cells)} cells, {with_gps:,} with GPS, "
+        f"in {grids:,} grids.\n"
         f"Positions are about {error_m:.0f} m off, judged on GPS fixes that were held out."
     )

@@ -1,4 +1,4 @@
-"""Train and Test MAE as the paper assigns them: a test report takes the grid of the nearest training report."""
+"""Train and Test MAE as in the paper: a test report takes the grid of the nearest training report."""
 
 from collections.abc import Iterable
 from pathlib import Path

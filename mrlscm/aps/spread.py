@@ -10,6 +10,7 @@ from mrlscm.units import NEPERS_PER_DB, from_db, to_db
 DENSE_UPDATES = 6
 SPARSE_UPDATES = 6  # on the bins that are kept, to mend what thinning cost
 UNHEARD_MARGIN_DB = 6.0  # a mast that nobody heard starts this far under the ceiling
+_THINNING_EXPONENT = 0.75  # below 1, weak bins are kept more often than their power alone would earn
 _BLOCK = 64
 
 
@@ -83,7 +84,7 @@ def thin(power: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     receives. So strong bins are kept as they are, and the rest are sampled evenly along their running sum,
     each with its power divided by its chance (Fearnhead and Clifford's resampling).
     """
-    chance = power ** np.float32(0.75)
+    chance = power ** np.float32(_THINNING_EXPONENT)
     for _ in range(4):
         np.minimum(chance * (count / chance.sum(axis=1, keepdims=True)), 1, out=chance)
     running = np.cumsum(chance, axis=1)

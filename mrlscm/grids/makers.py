@@ -10,6 +10,8 @@ from mrlscm.grids.partition import Partition
 from mrlscm.settings.model import GridSettings
 
 FLOOR_DBM = -140.0
+_SEEDS_PER_BATCH_SEED = 12
+_BLOCK_PAIRS = 1 << 17
 
 # For a partition: pairs of (N',) report rows and the (G, M) RSRP that each grid expects of those reports.
 Expectation = Callable[[Partition], list[tuple[np.ndarray, np.ndarray]]]
@@ -29,9 +31,7 @@ def make_grids(
     which fits spectra, and reassignment; without it, a grid expects its mean RSRP.
     """
     if settings.method == "uniform":
-        square = np.floor(place_m / settings.width_m).astype(np.int64)
-        square -= square.min(axis=0)
-        return partition_of(square[:, 1] * (square[:, 0].max() + 1) + square[:, 0])
+        return partition_of(_square_of(place_m, settings.width_m))
 
     filled_dbm = np.nan_to_num(rsrp_dbm, nan=FLOOR_DBM)
     features = {
@@ -40,6 +40,8 @@ def make_grids(
         "joint": np.hstack([filled_dbm, settings.beta * place_m]),
     }
     count = max(round(len(place_m) / settings.reports_per_grid), 1)
+    if settings.sparse_width_m:
+        count = max(count, len(np.unique(_square_of(place_m, settings.sparse_width_m))))
     partition = partition_of(kmeans_plus_plus(features[settings.method], count, np.random.default_rng(seed)))
     beta = settings.beta if settings.method == "joint" else 0.0
     exponent = 1 if settings.valid_distance == "printed" else -1
@@ -64,17 +66,31 @@ def make_grids(
     return partition
 
 
+def _square_of(place_m: np.ndarray, width_m: float) -> np.ndarray:
+    square = np.floor(place_m / width_m).astype(np.int64)
+    square -= square.min(axis=0)
+    return square[:, 1] * (square[:, 0].max() + 1) + square[:, 0]
+
+
 def kmeans_plus_plus(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(N,) nearest of at most `count` seeds, each drawn by its squared distance from the others."""
-    columns = np.ascontiguousarray((points - points.mean(axis=0)).T, dtype=np.float32)
+    """(N,) nearest of at most `count` seeds, each drawn by its squared distance from those before.
+
+    Once there are many seeds, one more hardly changes the odds; so they are drawn in small batches, which
+    turns thousands of passes over the points into a few dozen matrix products.
+    """
+    points = points - points.mean(axis=0)
+    squares, rows = (points**2).sum(axis=1), np.arange(len(points))
     label, nearest = np.zeros(len(points), int), np.full(len(points), np.inf)
-    seed = int(rng.integers(len(points)))
-    for number in range(count):
-        offset = columns - columns[:, [seed]]
-        squared = np.einsum("dn,dn->n", offset, offset)
-        label[squared < nearest] = number
-        running = np.cumsum(np.minimum(nearest, squared, out=nearest))
-        if running[-1] == 0:
-            break
-        seed = int(np.searchsorted(running, rng.random() * running[-1], side="right"))
-    return label
+    seeds, drawn = rng.integers(len(points), size=1), 0
+    while True:
+        for block in np.array_split(rows, len(points) * len(seeds) // _BLOCK_PAIRS + 1):
+            distances = points[block] @ (-2 * points[seeds].T) + squares[seeds]
+            best = distances.argmin(axis=1)
+            squared = (distances[rows[: len(block)], best] + squares[block]).round(4).clip(0)
+            label[block] = np.where(squared < nearest[block], drawn + best, label[block])
+            nearest[block] = np.minimum(nearest[block], squared)
+        drawn += len(seeds)
+        if drawn >= count or not nearest.any():
+            return label
+        batch = min(drawn // _SEEDS_PER_BATCH_SEED + 1, count - drawn)
+        seeds = np.unique(rng.choice(len(points), batch, p=nearest / nearest.sum()))

@@ -17,8 +17,6 @@ from mrlscm.reports import Reports
 from mrlscm.settings.model import ApsSettings
 from mrlscm.units import from_db
 
-NEIGHBOUR_BINS = 32  # a few weak beams a report do not support more
-
 
 class Estimator:
     """Fits spectra to the reports of one serving cell, whose grids lie in `frame`."""
@@ -30,7 +28,7 @@ class Estimator:
     def own(self, views: list[View], partition: Partition) -> MastSpectra:
         """The serving cell's mast."""
         if self.settings.solver == "spread":
-            return self._spread(views, partition, MAX_BINS)
+            return self.spread(views, partition)
         # A sparse solver trusts the mean of the heard values, so rare far ones must not be pooled in.
         evidence = self._evidence(views, partition)
         covariance = self._covariance_mw2(views, partition) if self.settings.solver == "swomp" else None
@@ -39,11 +37,8 @@ class Estimator:
             views, solve_sparse(evidence, _stacked(views), *paths, self.settings, covariance), evidence
         )
 
-    def neighbour(self, views: list[View], partition: Partition) -> MastSpectra:
-        """Another mast. Most of its beams go unheard, which only the spread solver can use."""
-        return self._spread(views, partition, NEIGHBOUR_BINS)
-
-    def _spread(self, views: list[View], partition: Partition, bins: int) -> MastSpectra:
+    def spread(self, views: list[View], partition: Partition) -> MastSpectra:
+        """Any mast. Most of a neighbour's beams go unheard, which only this solver can use."""
         evidence = self._evidence(views, partition)
         # Even without blending, a grid with no report from this mast's time on air needs some evidence.
         width_m = self.blend_m or 0.1
@@ -54,7 +49,7 @@ class Estimator:
             partition.centre_m - self.frame.to_metres(cell.latitude, cell.longitude), axis=1
         )
         gain_db = free_space_db(np.hypot(ground_m, cell.height_m), frequency_hz(cell.carrier))
-        spectra = solve_spread(evidence, _stacked(views), tilt_deg, bearing_deg, gain_db, bins)
+        spectra = solve_spread(evidence, _stacked(views), tilt_deg, bearing_deg, gain_db, MAX_BINS)
         return _mast(views, spectra, evidence)
 
     def _evidence(self, views: list[View], partition: Partition) -> Evidence:

@@ -106,7 +106,7 @@ def _fit_located(
         masts = heard_masts(
             views, reports, network, aps.share_site and aps.solver == "spread", aps.neighbour_sites
         )
-        others = (estimator.neighbour(mast, partition) for mast in masts[1:])
+        others = (estimator.spread(mast, partition) for mast in masts[1:])
         model = replace(model, masts=(estimator.own(masts[0], partition), *others))
     model = _with_grids(model, located, views, partition, frame)
     return _with_consistency(model, located, views, partition, width_m, aps.drift_db), partition

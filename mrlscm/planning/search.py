@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from operator import add
+from operator import add, itemgetter
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from mrlscm.whatif.area import Area, Beams, most_beams
 from mrlscm.whatif.forecast import Forecaster
 
 _LEAST_GAIN = 1e-3  # of the cell's own traffic; less is not worth a work order
-_TEMPERATURES = np.geomspace(0.03, 0.003, 14)  # in units of a cell's mean traffic; one sweep each
+_TEMPERATURES = np.geomspace(0.03, 0.003, 10)  # in units of a cell's mean traffic; one sweep each
+_ANNEALINGS = 3
 _MOVES_PER_CELL = 8
 
 
@@ -51,16 +52,18 @@ class Search:
         self._effects: dict[str, Effect] = {}
 
     def run(self, seed: int = 0) -> list[Change]:
-        """The better of the greedy and the annealed plan."""
+        """The best of the greedy plan and a few annealed ones."""
         if not self.own_traffic:
             return []
-        self._settle()
-        greedy, greedy_served = dict(self.chosen), self.served_well()
-        self._anneal(np.random.default_rng(seed))
-        self._settle()
-        if self.served_well() <= greedy_served:
-            for cell_id in self.own_traffic:
-                self._move(cell_id, greedy.get(cell_id, 0))
+        rng, plans = np.random.default_rng(seed), []
+        for attempt in range(1 + _ANNEALINGS):
+            if attempt:
+                self._anneal(rng)
+            self._settle()
+            plans.append((self.served_well(), dict(self.chosen)))
+        _, best = max(plans, key=itemgetter(0))
+        for cell_id in self.own_traffic:
+            self._move(cell_id, best.get(cell_id, 0))
         return [
             Change(self.options[name][0], self.options[name][option], float(self._effect(name).gain[option]))
             for name, option in sorted(self.chosen.items())

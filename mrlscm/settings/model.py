@@ -10,14 +10,21 @@ class GridSettings:
     """How a cell's reports are grouped into grids."""
 
     method: str = setting(
-        "uniform",
+        "joint",
         "Squares, k-means on place, k-means on RSRP, or the paper's joint grids.",
         choices=("uniform", "place", "rsrp", "joint"),
     )
     width_m: float = setting(10.0, "Side of a uniform grid.", minimum=1)
-    reports_per_grid: float = setting(16.0, "The other methods make reports / this many grids.", minimum=1)
-    rounds: int = setting(15, "Most rounds of reassignment (the paper's I).", minimum=0)
-    beta: float = setting(1.0, "Joint grids: how many dB of RSRP distance a metre is worth.", minimum=0)
+    reports_per_grid: float = setting(20.0, "The other methods make reports / this many grids.", minimum=1)
+    sparse_width_m: float = setting(
+        25.0,
+        "They also make at least as many grids as squares of this side hold reports. 0: no such floor.",
+        minimum=0,
+    )
+    rounds: int = setting(
+        0, "Most rounds of reassignment after the k-means++ start (the paper's I).", minimum=0
+    )
+    beta: float = setting(3.0, "Joint grids: how many dB of RSRP distance a metre is worth.", minimum=0)
     valid_distance: str = setting(
         "inverted",
         "The RSRP distance is scaled by heard / all beams as printed, or by its inverse.",

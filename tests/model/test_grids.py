@@ -55,7 +55,7 @@ def test_each_method_groups_by_what_it_says(method):
         np.tile(-100 + 30.0 * is_strong[:, None], 4),
     )
     partition_of = partial(Partition.of, place_m=place_m, call=np.arange(200), discount=0)
-    grid = make_grids(place_m, rsrp_dbm, partition_of, GridSettings(method=method), seed=0).grid
+    grid = make_grids(place_m, rsrp_dbm, partition_of, GridSettings(method=method, rounds=5), seed=0).grid
     expected = {"rsrp": is_strong, "joint": 2 * is_strong + is_east}.get(method, is_east)
     np.testing.assert_array_equal(grid[:, None] == grid, expected[:, None] == expected)
 
