@@ -44,7 +44,7 @@ def ask(
     `codebooks` names the antennas that the question needs besides the cells' own.
     """
     if lake.reads_without_spark:
-        cell_ids = _selected_ids(lake, selection)
+        cell_ids = selected_ids(lake, selection)
         if len(cell_ids) <= lake.settings.predict.driver_cells:
             models = lake.arrow("models", MODEL.names, cell_ids)
             cells = lake.arrow("cells", cell_ids=pc.list_flatten(models["cell_ids"]).unique().to_pylist())
@@ -79,7 +79,7 @@ def spread(models: "DataFrame", count: int) -> "DataFrame":
     return models.repartition(max(min(count, 2 * cores), count // _MODELS_PER_TASK, 1), "cell_id")
 
 
-def _selected_ids(lake: Lake, selection: Selection | None) -> list[str]:
+def selected_ids(lake: Lake, selection: Selection | None) -> list[str]:
     index = lake.arrow("models", ["cell_id", "cell_ids", "south", "west", "north", "east"]).combine_chunks()
     if selection is None:
         return index["cell_id"].to_pylist()

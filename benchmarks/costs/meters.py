@@ -59,7 +59,7 @@ class TreeUsage:
 
 
 def measure_command(*arguments: str | Path, cores: int = 2) -> dict:
-    """Run `mrlscm` pinned to so many cores. `getrusage` would miss the JVM and its workers, so they are polled."""
+    """Run `mrlscm` pinned to so many cores. It is polled, as `getrusage` misses the JVM."""
     usage, seen_s, start_s = TreeUsage(), Counter[int](), time.monotonic()
     command = [sys.executable, "-m", "jobs.cli", *map(str, arguments)]
     pinned = sorted(os.sched_getaffinity(0))[:cores]

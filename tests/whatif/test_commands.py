@@ -9,9 +9,11 @@ import pytest
 
 from jobs.cli import main
 from jobs.lake import Lake
+from jobs.notebook import open_cell
 from jobs.optimize import optimize
 from jobs.predict import compare_network, load_plan
 from mrlscm.data import MUNICH
+from mrlscm.errors import InputError
 from mrlscm.settings import load_settings
 from mrlscm.whatif.comparison import NetworkFigures
 
@@ -163,3 +165,29 @@ def test_mistakes_end_with_one_message(site_lake, tmp_path, capsys, command, tex
         == 2
     )
     assert words in capsys.readouterr().err and not out.exists()
+
+
+def test_a_notebook_gets_what_the_command_writes(site_lake, predict, tmp_path):
+    cell, plan = (
+        open_cell(site_lake, "12600101-1"),
+        write(tmp_path / "plan.csv", f"cell_id,azimuth_deg\n{CELL},25\n"),
+    )
+    points = write(tmp_path / "at.csv", f"latitude,longitude,cell_id\n48.1399,11.576,{CELL}\n")
+    pairs = [
+        (cell.predict(azimuth_deg=25), predict("--plan", plan, "--cell", CELL), "rsrp_dbm"),
+        (
+            cell.predict_at(48.1399, 11.576, azimuth_deg=25),
+            predict("--plan", plan, "--at", points),
+            "rsrp_low_dbm",
+        ),
+        (
+            cell.compare({CELL: {"azimuth_deg": 25}}),
+            predict("--plan", plan, "--network", "--cell", CELL),
+            "sinr_db_after",
+        ),
+    ]
+    for in_python, from_command, column in pairs:
+        np.testing.assert_allclose(in_python[column], from_command[column])
+    assert cell.grids["reports"].sum() == 6720
+    with pytest.raises(InputError, match="no setting tilt"):
+        cell.predict(tilt=3)
