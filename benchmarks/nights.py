@@ -1,6 +1,6 @@
 """What a night costs as the history grows: 20 nights on three Munich cells (simulated), in one Spark session.
 
-Munich's three days repeat under later dates. The cost is the CPU of the driver, the JVM and the Python workers.
+Munich's three days repeat under later dates. The cost is the CPU of the driver, the JVM and its workers.
 """
 
 import argparse

@@ -34,6 +34,7 @@ _DEFAULTS = {
     "spark.python.sql.dataFrameDebugging.enabled": "false",  # walks the stack at each column expression
     "spark.sql.artifact.isolation.enabled": "false",  # or compiling each query looks classes up by RPC
     "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "1",  # statistics on cell_id
+    "spark.sql.optimizer.dynamicPartitionPruning.enabled": "false",  # the jobs name their dates themselves
     **{f"spark.executorEnv.{name}": "1" for name in _THREAD_LIMITS},
 }
 _LOCAL_DEFAULTS = {
@@ -88,6 +89,7 @@ def _join_submitted(settings: SparkSettings) -> SparkConf:
     SparkContext._ensure_initialized()
     jvm: Any = SparkContext._jvm
     conf = SparkConf().setAll(list(_user_options(settings).items()))
+    conf.setIfMissing("spark.log.level", "WARN")
     loader = jvm.Thread.currentThread().getContextClassLoader()
     if loader.getResource(_EXTENSION.replace(".", "/") + ".class") is None:
         jars = [jar.as_uri() for jar in delta_jars(settings, installed_spark())]

@@ -83,7 +83,7 @@ def test_a_wrong_path_leaves_no_lake_behind(tmp_path, capsys):
 
 
 def test_status_needs_no_spark_and_notices_stale_reports(one_run):
-    script = "import sys; from jobs.cli import main; code = main(); assert 'pyspark' not in sys.modules; sys.exit(code + 10)"
+    script = "import sys, jobs.cli; sys.exit(jobs.cli.main() + 10 * ('pyspark' not in sys.modules))"
     done = subprocess.run(
         [sys.executable, "-c", script, "status", "--lake", one_run, "--max-age-hours", "36"],
         capture_output=True,

@@ -45,7 +45,8 @@ def test_the_views_agree_with_numpy(one_run):
 
 
 def test_csv_is_plain_data(one_run, capsys):
-    text = """SELECT -80.5D AS dbm, 'a,"b"' AS text, NULL AS nothing, array(1, NULL) AS beams, TIMESTAMP'2026-03-02 07:00' AS time"""
+    text = """SELECT -80.5D AS dbm, 'a,"b"' AS text, NULL AS nothing,
+        array(1, NULL) AS beams, TIMESTAMP'2026-03-02 07:00' AS time"""
     assert main(["sql", "--lake", str(one_run), "--format", "csv", text]) == 0
     assert list(csv.reader(io.StringIO(capsys.readouterr().out))) == [
         ["dbm", "text", "nothing", "beams", "time"],
