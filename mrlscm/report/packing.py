@@ -1,7 +1,8 @@
-"""Arrays and antennas as JSON values. assets/data.js and assets/antenna.js read them."""
+"""Arrays and antennas as JSON values. assets/packing.js and assets/antenna.js read them."""
 
 import base64
 import math
+import zlib
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -13,10 +14,14 @@ from mrlscm.reports import beam_matrix
 from mrlscm.whatif.plan import TUNABLE
 
 
+def deflated(content: bytes) -> str:
+    return base64.b64encode(zlib.compress(content)).decode()
+
+
 def packed(values: np.ndarray, kind: str) -> dict[str, str]:
-    """An array of any shape, flat and little-endian; the page unpacks it when it is first needed."""
-    content = np.ascontiguousarray(values, np.dtype(kind).newbyteorder("<")).tobytes()
-    return {"kind": kind, "base64": base64.b64encode(content).decode()}
+    """An array of any shape, flat. All lowest bytes come first, then the next, which compresses better."""
+    flat = np.ravel(values).astype(np.dtype(kind).newbyteorder("<"))
+    return {"kind": kind, "base64": deflated(flat.view(np.uint8).reshape(-1, flat.itemsize).T.tobytes())}
 
 
 def listed(values: np.ndarray | pa.ChunkedArray, digits: int = 2) -> list[Any]:

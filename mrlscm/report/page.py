@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from mrlscm.errors import InputError
+from mrlscm.report.packing import deflated
 
 _ASSETS = files("mrlscm.report") / "assets"
 
@@ -28,7 +29,7 @@ def render(data: dict[str, Any]) -> bytes:
         title=escape(data["title"]),
         tile_origin=escape(f"{tiles.scheme}://{tiles.netloc}") if tiles.netloc else "",
         styles="\n".join(map(_read, ("page.css", "map.css", "print.css"))),
-        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
+        plotly=deflated((files("plotly") / "package_data" / "plotly.min.js").read_bytes()),
         imports=json.dumps({"imports": _modules()}, indent=0),
         # Without "<", no name can end the script element that holds it.
         data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),

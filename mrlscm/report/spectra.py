@@ -52,11 +52,13 @@ def packed_masts(forecaster: Forecaster, grids: np.ndarray) -> list[dict[str, An
 def _packed_mast(mast: MastSpectra, grids: np.ndarray) -> dict[str, Any]:
     """A sparse matrix by rows: grid g has the bins and powers from starts[g] up to starts[g + 1]."""
     spectra = mast.spectra.take(grids)
-    is_used = spectra.power > 0
+    order = spectra.bins.argsort(axis=1)  # so that they compress
+    bins, power = (np.take_along_axis(values, order, axis=1) for values in (spectra.bins, spectra.power))
+    is_used = power > 0
     return {
         "starts": packed(np.concatenate([[0], is_used.sum(axis=1).cumsum()]), "int32"),
-        "bins": packed(spectra.bins[is_used], "int16"),
-        "power_steps": packed(np.round(to_db(spectra.power[is_used]) / POWER_STEP_DB), "int16"),
+        "bins": packed(bins[is_used], "int16"),
+        "power_steps": packed(np.round(to_db(power[is_used]) / POWER_STEP_DB), "int16"),
         "views": list(map(settings_of, mast.views)),
         "precision_steps": packed(
             np.round(np.sqrt(mast.heard[grids]) / REPORT_ERROR_DB / PRECISION_STEP), "int16"

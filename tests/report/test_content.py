@@ -1,5 +1,6 @@
 import base64
 import json
+import zlib
 from collections import defaultdict
 
 import numpy as np
@@ -63,9 +64,8 @@ def test_in_a_box_the_plan_s_figures_are_those_of_predict(site_lake, plan_file, 
     cells, rows = [cell for cell in data["cells"] if "masts" in cell], rows[rows.calls >= 4]
     for name in ("grid_id", "calls", "sinr_db_after"):
         assert [value for cell in cells for value in cell["grids"][name]] == rows[name].tolist()
-    assert sum(len(base64.b64decode(cell["masts"][0]["starts"]["base64"])) // 4 - 1 for cell in cells) == len(
-        rows
-    )
+    starts = [zlib.decompress(base64.b64decode(cell["masts"][0]["starts"]["base64"])) for cell in cells]
+    assert sum(len(each) // 4 - 1 for each in starts) == len(rows)
 
 
 def test_the_page_does_not_depend_on_what_calls_are_named(site_lake, site_page, plan_file, tmp_path):

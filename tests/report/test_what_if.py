@@ -62,7 +62,7 @@ def test_a_clicked_grid_under_a_moved_tilt_has_the_value_of_predict(visit, site_
 
 def test_every_grid_has_the_values_of_predict(visit, site_page, site_lake, tmp_path):
     (plan := tmp_path / "plan.csv").write_text(f"cell_id,electrical_tilt_deg,codebook\n{CELL},-1.5,H110V6\n")
-    rows = visit(site_page).evaluate(
+    rows = go_to(visit(site_page), "cell").page.evaluate(
         """async (id) => {
             const [{ Trial }, { cellsById }] = await Promise.all([import("service.js"), import("data.js")]);
             const trial = new Trial(cellsById.get(id));
@@ -111,6 +111,7 @@ def test_every_kind_of_antenna_has_the_same_gains_in_the_page(visit, site_page):
         )
         found = page.evaluate(
             """async ([antenna, settings, tilts, bearings]) => {
+                await (await import("packing.js")).unpackAll(antenna);
                 (await import("data.js")).antennasByName.set(settings.codebook, antenna);
                 const gains = (await import("antenna.js")).mountedGains(settings);
                 return tilts.map((tilt, at) => gains(tilt, bearings[at]));

@@ -1,6 +1,6 @@
 // Beam gains, as in mrlscm/antenna. tests/report holds the two to the same values.
 
-import { antennasByName, unpacked } from "data.js";
+import { antennasByName } from "data.js";
 
 const RADIAN = Math.PI / 180;
 const { sin, cos, PI } = Math;
@@ -83,7 +83,7 @@ function patternGains(antenna, electricalTiltDeg) {
 
 function cutLoss(beam) {
   const fromBest = (cut) => ((best) => cut.map((lossDb) => lossDb - best))(Math.min(...cut));
-  const [horizontal, vertical] = [[...unpacked(beam.horizontal_db)], [...unpacked(beam.vertical_db)]];
+  const [horizontal, vertical] = [[...beam.horizontal_db], [...beam.vertical_db]];
   const around = fromBest([...horizontal, horizontal[0]]);
   const front = fromBest([...vertical.slice(-90), ...vertical.slice(0, 91)]);
   const deepestDb = Math.max(...around, ...fromBest(vertical));
@@ -92,7 +92,7 @@ function cutLoss(beam) {
 }
 
 function gridLoss(beam) {
-  const [tilts, azimuths, lossDb] = [beam.tilts_deg, beam.azimuths_deg, beam.attenuation_db].map(unpacked);
+  const [tilts, azimuths, lossDb] = [beam.tilts_deg, beam.azimuths_deg, beam.attenuation_db];
   const around = [...azimuths, azimuths[0] + 360];
   return (tiltDeg, azimuthDeg) => {
     const row = indexOf(tilts, tiltDeg);

@@ -1,19 +1,12 @@
 // The page's data, as mrlscm/report/content.py wrote it, with each grid as an object.
 
+import { unpackAll } from "packing.js";
+
 export const data = JSON.parse(document.getElementById("data").textContent);
+await unpackAll(data.streets);
 
-const ARRAYS = { uint8: Uint8Array, int16: Int16Array, int32: Int32Array, float32: Float32Array };
-
-/** The typed array of a packed one. It is unpacked on first use. */
-export function unpacked(array) {
-  if (!array.values) {
-    const text = atob(array.base64);
-    const bytes = new Uint8Array(text.length);
-    for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-    array.values = new ARRAYS[array.kind](bytes.buffer);
-  }
-  return array.values;
-}
+/** The antennas and spectra, which the first view does not need. */
+export const loadModels = () => unpackAll([data.antennas, data.cells.map((cell) => cell.masts)]);
 
 /** `row` is the grid's place among its cell's grids, and so in the cell's spectra. */
 function gridsOf(cell) {

@@ -1,7 +1,7 @@
 // y = A x and its doubt at the grids, as in mrlscm/whatif/forecast.py.
 
 import { fromDb, mountedGains, toDb } from "antenna.js";
-import { data, pickedCells, unpacked } from "data.js";
+import { data, pickedCells } from "data.js";
 import { SpectrumDoubt } from "doubt.js";
 
 const { tilts_deg: TILTS_DEG, bearings_deg: BEARINGS_DEG, power_step_db: POWER_STEP_DB } = data.model;
@@ -20,8 +20,8 @@ export const cellsHearing = (cell) =>
 /** For each grid, the `bins` of the paths from a mast and their linear `power`. */
 export function spectraOf(mast) {
   if (!mast.spectra) {
-    const [starts, bins] = [unpacked(mast.starts), unpacked(mast.bins)];
-    const power = new Float64Array(unpacked(mast.power_steps)).map((steps) =>
+    const [starts, bins] = [mast.starts, mast.bins];
+    const power = new Float64Array(mast.power_steps).map((steps) =>
       Math.exp((Math.LN10 / 10) * POWER_STEP_DB * steps),
     );
     mast.spectra = Array.from(starts.subarray(1), (end, row) => ({
@@ -31,6 +31,8 @@ export function spectraOf(mast) {
   }
   return mast.spectra;
 }
+
+let sharesInHand = new Float64Array(0);
 
 /** A cell under one setting. A column of A is worked out when a spectrum first uses its bin. */
 export class Transmitter {
@@ -54,46 +56,38 @@ export class Transmitter {
     return (this.#columns[bin] ??= this.gains(...directionOf(bin)));
   }
 
-  #pathGains({ bins, power }) {
+  /** Each beam's mean power at a grid. */
+  powersMw({ bins, power }) {
     const totals = new Array(this.beams).fill(0);
     for (let slot = 0; slot < bins.length; slot++) {
       const column = this.#column(bins[slot]);
       for (let beam = 0; beam < totals.length; beam++) totals[beam] += column[beam] * power[slot];
     }
-    return totals;
+    return totals.map((gain) => gain * this.sentMw);
   }
 
-  /** Each beam's mean power at a grid. */
-  powersMw(spectrum) {
-    return this.#pathGains(spectrum).map((gain) => gain * this.sentMw);
-  }
-
-  /** For each beam, each bin's share of its power. */
-  shares(spectrum) {
-    const { bins, power } = spectrum;
-    const all = new Float64Array(this.beams * bins.length);
-    const totals = this.#pathGains(spectrum);
-    for (let slot = 0; slot < bins.length; slot++) {
-      const column = this.#column(bins[slot]);
-      for (let beam = 0; beam < totals.length; beam++)
-        all[beam * bins.length + slot] = (column[beam] * power[slot]) / (totals[beam] || 1);
-    }
-    return totals.map((_, beam) => all.subarray(beam * bins.length, (beam + 1) * bins.length));
+  /** Each bin's share of one beam's power. The result holds until the next call. */
+  shares({ bins, power }, beam) {
+    if (sharesInHand.length !== bins.length) sharesInHand = new Float64Array(bins.length);
+    let total = 0;
+    for (let slot = 0; slot < bins.length; slot++)
+      total += sharesInHand[slot] = this.#column(bins[slot])[beam] * power[slot];
+    for (let slot = 0; slot < bins.length; slot++) sharesInHand[slot] /= total || 1;
+    return sharesInHand;
   }
 }
 
 /** For each grid, what the beams that were heard leave open about the mast's spectrum. */
 export function doubtsOf(mast) {
-  const [views, steps] = [mast.views.map(Transmitter.shared), unpacked(mast.precision_steps)];
+  const beams = mast.views
+    .map(Transmitter.shared)
+    .flatMap((view) => Array.from({ length: view.beams }, (_, beam) => [view, beam]));
   return spectraOf(mast).map((spectrum, row) => {
-    const beams = views.flatMap((view) => view.shares(spectrum));
-    const heard = beams.map((shares, beam) => ({
-      shares,
-      precision: steps[row * beams.length + beam] * data.model.precision_step,
-    }));
-    return new SpectrumDoubt(
-      spectrum.bins,
-      heard.filter(({ precision }) => precision > 0),
-    );
+    const doubt = new SpectrumDoubt(spectrum.bins);
+    beams.forEach(([view, beam], at) => {
+      const precision = mast.precision_steps[row * beams.length + at] * data.model.precision_step;
+      if (precision) doubt.hear(view.shares(spectrum, beam), precision);
+    });
+    return doubt;
   });
 }

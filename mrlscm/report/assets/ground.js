@@ -1,6 +1,6 @@
 // What is painted under a map's plot: tiles, streets and grids. SVG would be too slow for so many shapes.
 
-import { data, unpacked } from "data.js";
+import { data } from "data.js";
 import { patchesOf, RADIUS_M } from "patches.js";
 
 const SMALLEST_PATCH_PX = 3;
@@ -8,7 +8,7 @@ const EDGED_PATCH_PX = 20;
 const TILE_PX = 256;
 const MOST_ZOOM = 19;
 
-const [EAST, NORTH, REPORTS] = ["east", "north", "reports"].map((name) => unpacked(data.streets[name]));
+const { east: EAST, north: NORTH, reports: REPORTS } = data.streets;
 export const streetReports = Array.from(REPORTS);
 
 /** `view` has the map's `width` and `height`, `pxPerM`, and `x(east_m)` and `y(north_m)` in pixels. */

@@ -1,20 +1,22 @@
 // Shows the view that the address names, and on paper all of them.
 
-import { plotlyLoaded } from "plotly.js"; // first, so that it starts early
 import { cellView } from "cell-view.js";
-import { data, pickedCells, sum } from "data.js";
+import { data, loadModels, pickedCells, sum } from "data.js";
 import { networkView } from "network-view.js";
 import { planView } from "plan-view.js";
+import { loadPlotly } from "plotly.js";
 import { tunableCells, whatIfView } from "what-if-view.js";
 import { counted } from "widgets.js";
 
 /** A view is set up when it is first shown; `start` returns the function that draws it. */
 const views = [
   { name: "network", start: networkView, isOffered: true },
-  { name: "cell", start: cellView, isOffered: pickedCells.length > 0 },
-  { name: "what-if", start: whatIfView, isOffered: tunableCells.length > 0 },
+  { name: "cell", start: cellView, needsModels: true, isOffered: pickedCells.length > 0 },
+  { name: "what-if", start: whatIfView, needsModels: true, isOffered: tunableCells.length > 0 },
   { name: "plan", start: planView, isOffered: data.plan != null },
 ];
+
+let hasModels = false;
 
 function show() {
   const current = views.find((view) => view.isOffered && location.hash === `#${view.name}`) ?? views[0];
@@ -30,7 +32,7 @@ function show() {
   }
   for (const view of views) {
     const section = document.getElementById(`${view.name}-view`);
-    if (!section.hidden) (view.draw ??= view.start(section))();
+    if (!section.hidden && (hasModels || !view.needsModels)) (view.draw ??= view.start(section))();
   }
 }
 
@@ -60,4 +62,8 @@ addEventListener("resize", show);
 addEventListener("beforeprint", () => setPrinting(true));
 addEventListener("afterprint", () => setPrinting(false));
 show();
-plotlyLoaded.then(show);
+await loadPlotly();
+show();
+await loadModels();
+hasModels = true;
+show();

@@ -1,12 +1,16 @@
-// plotly.js takes longer to start than all the rest. So it is compiled aside, while the first view is painted.
+// plotly.js takes longer to start than all the rest, so it is loaded after the first view is painted.
 
+import { inflated } from "packing.js";
 import { element } from "widgets.js";
 
-const source = new Blob([document.getElementById("plotly").textContent], { type: "text/javascript" });
-
-export const plotlyLoaded = new Promise((onload) =>
-  document.head.append(element("script", { src: URL.createObjectURL(source), onload })),
-);
+export async function loadPlotly() {
+  const source = new Blob([await inflated(document.getElementById("plotly").textContent)], {
+    type: "text/javascript",
+  });
+  await new Promise((onload) =>
+    document.head.append(element("script", { src: URL.createObjectURL(source), charset: "utf-8", onload })),
+  );
+}
 
 /** Draws or updates a plot. Before plotly.js is there it does nothing, and main.js draws the view again. */
 export function react(box, traces, layout, config = {}) {

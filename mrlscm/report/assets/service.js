@@ -1,15 +1,32 @@
 // Best server, SS-SINR and the chance of good service, as in mrlscm/whatif/area.py.
 
 import { fromDb, toDb } from "antenna.js";
-import { cellsById, data, unpacked } from "data.js";
+import { cellsById, data, greatest } from "data.js";
 import { cellsHearing, doubtsOf, floored, mastOf, spectraOf, Transmitter } from "forecast.js";
 
 const { model, objective } = data;
 
-/** What one cell brings to one grid. A spectrum gives means; thresholds want medians, which doubt puts lower. */
+/** A spectrum gives means. Thresholds want medians, which doubt puts lower. */
+const medianMw = (meanMw, doubtDb2) => meanMw * Math.exp(-((Math.LN10 / 10) ** 2 / 2) * doubtDb2);
+
+/** What one cell brings to one grid. */
 function signal(cell, meansMw, doubtsDb2) {
-  const powersMw = meansMw.map((meanMw, beam) => meanMw * fromDb((-Math.LN10 / 20) * doubtsDb2[beam]));
+  const powersMw = meansMw.map((meanMw, beam) => medianMw(meanMw, doubtsDb2[beam]));
   return { cell, powersMw, doubtsDb2, bestMw: Math.max(...powersMw) };
+}
+
+const strongest = (signals) => greatest(signals, (each) => each.bestMw);
+
+/** Doubt is costly, so it is left at zero for a beam that can neither be the best nor interfere with the best. */
+function doubtsThatMatter(meansMw, rival, doubtOf) {
+  const [doubtsDb2, rivalBeam] = [meansMw.map(() => 0), rival?.powersMw.indexOf(rival.bestMw)];
+  let bestMw = rival?.bestMw ?? 0;
+  for (const beam of [...meansMw.keys()].sort((a, b) => meansMw[b] - meansMw[a])) {
+    if (meansMw[beam] < bestMw && beam !== rivalBeam) continue;
+    doubtsDb2[beam] = doubtOf(beam);
+    bestMw = Math.max(bestMw, medianMw(meansMw[beam], doubtsDb2[beam]));
+  }
+  return doubtsDb2;
 }
 
 /** For each of a serving cell's grids, the signals of all cells under today's settings. */
@@ -23,7 +40,7 @@ function signalsToday(serving) {
         return signal(
           cell,
           meansMw,
-          meansMw.map((_, beam) => unpacked(steps)[row * sender.beams + beam] * step_db2),
+          meansMw.map((_, beam) => steps[row * sender.beams + beam] * step_db2),
         );
       });
     }),
@@ -35,7 +52,7 @@ const shareCarrier = (one, other) =>
   one.carrier === other.carrier || one.carrier == null || other.carrier == null;
 
 function service(signals) {
-  const best = signals.reduce((one, other) => (other.bestMw > one.bestMw ? other : one));
+  const best = strongest(signals);
   const beam = best.powersMw.indexOf(best.bestMw);
   let [unwantedMw, weightedDb2] = [fromDb(objective.noise_dbm), 0];
   for (const other of signals) {
@@ -88,9 +105,10 @@ export class Trial {
     const sender = new Transmitter({ ...this.cell.today, ...changes });
     const outcomes = this.#places.map(({ spectrum, doubt, others }, at) => {
       const meansMw = sender.powersMw(spectrum);
+      const doubtOf = (beam) => doubt.varianceDb2(sender.shares(spectrum, beam));
       const outcome = service([
         ...others,
-        signal(this.cell, meansMw, doubt.variancesDb2(sender.shares(spectrum))),
+        signal(this.cell, meansMw, doubtsThatMatter(meansMw, strongest(others), doubtOf)),
       ]);
       const beams_dbm = meansMw.map(floored);
       return [this.grids[at], Object.assign(outcome, { beams_dbm, own_dbm: Math.max(...beams_dbm) })];
