@@ -1,6 +1,6 @@
 """Localization against the paper's baselines, and under the faults of real data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -25,6 +25,8 @@ def run() -> None:
     for city, by_method in errors_m.items():
         header = ["mean error [m]", *(f"{share:.0%}" for share in label_shares.SHARES)]
         write_table(PAGE, f"labels-{city}", header, ([name, *row] for name, row in by_method.items()))
+    header = ["mean error [m]", "the paper's data", *(city.title() for city in cities)]
+    write_table(PAGE, "paper", header, _beside_the_paper(errors_m))
     save_plot("localization-labels", _plot(errors_m))
     header = ["Munich", *SCORES, "own estimate [m]"]
     rows = ([name, *cached("localization", name, scenario.score)] for name, scenario in _scenarios().items())
@@ -84,6 +86,12 @@ def _scenarios() -> dict[str, Scenario]:
         "no GPS, best beams, one report a call": Scenario(single),
         "the same, with timing advance and angle": Scenario(lambda sample: measured(single(sample))),
     }
+
+
+def _beside_the_paper(errors_m: dict[str, dict[str, list[float]]]) -> Iterator[list[float | str]]:
+    for method, share, published_m in ((label_shares.PRINTED, 0.01, 40.79), ("PRNet", 0.8, 30.68)):
+        ours_m = (by_method[method][label_shares.SHARES.index(share)] for by_method in errors_m.values())
+        yield [f"{method}, {share:.0%} labels", published_m, *ours_m]
 
 
 def _score_drive(drive: str) -> list[float]:
