@@ -10,6 +10,7 @@ from mrlscm.grids.partition import Partition
 
 _FOLDS = 4
 _LEAST_CALLS = 8
+_STANDARD_ERRORS = 2.0
 _LEAST_SUPPORT = 0.05  # kernel weight below which a place counts as unmapped
 _TYPICAL_SCATTER_DB = 5.0  # where there are too few calls to measure it
 
@@ -47,7 +48,7 @@ class RsrpMap:
 
         A tilt lifts one end of a cell and lowers the other, and a codebook some beams and not others. So the
         signed errors are averaged for each beam in a near and a far zone, calls counting alike, and the
-        misfit is the root mean square of these shifts, each shortened by its own standard error.
+        misfit is the root mean square of these shifts, each shortened by two standard errors.
         """
         errors_db = self.errors_db(~is_new)
         range_m = np.linalg.norm(self.partition.centre_m, axis=1)[self.partition.grid]
@@ -58,7 +59,9 @@ class RsrpMap:
                 new_db, old_db = (self._by_call(beam_db, zone & side) for side in (is_new, ~is_new))
                 if min(len(new_db), len(old_db)) >= _LEAST_CALLS:
                     chance_db = np.sqrt(new_db.var() / len(new_db) + old_db.var() / len(old_db))
-                    shifts_db.append(max(abs(new_db.mean() - old_db.mean()) - chance_db, 0))
+                    shifts_db.append(
+                        max(abs(new_db.mean() - old_db.mean()) - _STANDARD_ERRORS * chance_db, 0)
+                    )
                     weights.append(len(new_db))
         return float(np.sqrt(np.average(np.square(shifts_db), weights=weights))) if weights else math.nan
 

@@ -55,5 +55,5 @@ class ApsSettings:
         6, "How many other masts get spectra at a cell's grids, most often heard first.", minimum=0
     )
     drift_db: float = setting(
-        1.5, "A cell is flagged when new reports lie this far off the map of earlier ones.", minimum=0
+        1.2, "A cell is flagged when new reports lie this far off the map of earlier ones.", minimum=0
     )

@@ -91,8 +91,12 @@ class Forecaster:
             kernel @ values / weight[:, None]
             for values in (at_mast_dbm, at_mast_dbm**2, self.variance_db2(cell))
         )
+        # Kernels are scaled to one area, or a badly located cell's would outweigh all others.
+        trust = (1.0 if cell.cell_id == self.model.cell_id else VISITOR_WEIGHT) / max(
+            self.model.blend_m, 1
+        ) ** 2
         return Blend(
-            weight * (1.0 if cell.cell_id == self.model.cell_id else VISITOR_WEIGHT),
+            weight * trust,
             mean_dbm - self._path_loss_db(cell, place_m),
             variance_db2 + np.maximum(mean_square - mean_dbm**2, 0),
             self._distance_to_evidence_m(cell, place_m),
