@@ -9,7 +9,7 @@ from mrlscm.settings.field import setting
 class ReportSettings:
     """The page that `report` draws."""
 
-    max_grids: int = setting(50_000, "Most grids on a page; each adds about 1.5 kB.", minimum=1)
+    max_grids: int = setting(50_000, "Most grids on a page; each adds about a kilobyte.", minimum=1)
     tile_url: str = setting(
         "", "A base map, such as https://tiles.example.org/{z}/{x}/{y}.png. Empty: the page needs no network."
     )

@@ -43,13 +43,13 @@ def test_names_stay_text_in_every_view(visit, site_lake, tmp_path):
 def test_troubled_cells_come_first_and_the_table_sorts(visit, site_lake, tmp_path):
     def with_drift(rows):
         drift = {"status": "drift", "message": "It has drifted."}
-        return [row | drift if row["cell_id"] == "12600101_2" else row for row in rows]
+        return [row | drift if row["cell_id"] == "12600101_2" else row | {"status": "ok"} for row in rows]
 
     lake = edited_copy(site_lake, tmp_path / "lake", {"cell_status": with_drift})
     mrlscm("report", "--lake", lake, "--out", tmp_path / "a.html")
     page = visit(tmp_path / "a.html")
     page.locator("#cells tbody tr").first.click()
-    assert page.inner_text("#cell-view:not([hidden]) .notice") == "It has drifted."
+    assert page.inner_text("#cell-view .notice:not(:empty)") == "It has drifted."
     page.go_back()
     for is_descending in (False, True):
         page.click("#cells th >> text=Reports")

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 
 from mrlscm.antenna.codebook import Codebook, SteeredBeam, WeightedBeam
 from mrlscm.antenna.pattern import CutPattern, GridPattern, PatternAntenna
@@ -23,17 +24,24 @@ def predicted(lake, plan, *flags):
     return pd.read_csv(out, dtype={"cell_id": str, "server_after": str}).set_index(KEY)
 
 
-def click_grid(page, view, cell_id, row):
-    """With the mouse, at the pixel where the plot's own axes put the grid. Returns the grid's id."""
-    x, y, grid_id = view.locator(".plot").evaluate(
-        """async (plot, [id, row]) => {
-            const grid = (await import("data.js")).cellsById.get(id).grids[row];
-            const [{ xaxis, yaxis }, corner] = [plot._fullLayout, plot.getBoundingClientRect()];
-            return [corner.left + xaxis.l2p(grid.east_m), corner.top + yaxis.l2p(grid.north_m), grid.grid_id];
+def click_grid(page, view, cell_id):
+    """With the mouse, where the plot's own axes put a grid that stands clear of all else. Returns its id."""
+    grids, sites, (left, top, right, bottom) = view.locator(".plot").evaluate(
+        """async (plot, id) => {
+            const { cellsById, placedCells } = await import("data.js");
+            const [{ xaxis, yaxis }, box] = [plot._fullLayout, plot.getBoundingClientRect()];
+            const pixel = (place) => [box.left + xaxis.l2p(place.east_m), box.top + yaxis.l2p(place.north_m)];
+            const sites = placedCells.map((cell) => pixel(cell.today));
+            return [cellsById.get(id).grids.map(pixel), sites, [box.left, box.top, box.right, box.bottom]];
         }""",
-        [cell_id, row],
+        cell_id,
     )
-    page.mouse.click(x, y)
+    x, y = np.transpose(grids)
+    is_clear = (np.minimum.reduce([x - left, right - x, y - top, bottom - y]) > 50) & (
+        cdist(grids, sites).min(axis=1) > 30
+    )
+    grid_id = int((np.sort(cdist(grids, grids))[:, 1] * is_clear).argmax())
+    page.mouse.click(*grids[grid_id])
     return grid_id
 
 
@@ -41,7 +49,7 @@ def test_a_clicked_grid_under_a_moved_tilt_has_the_value_of_predict(visit, site_
     page = visit(site_page)
     view = go_to(page, "cell")
     view.locator("select").select_option(CELL)
-    grid_id = click_grid(page, view, CELL, row=40)
+    grid_id = click_grid(page, view, CELL)
     assert view.locator("#spectrum h2").inner_text() == f"Grid {grid_id}: angular power spectrum"
 
     view = go_to(page, "what-if")

@@ -64,6 +64,7 @@ addEventListener("afterprint", () => setPrinting(false));
 show();
 await loadPlotly();
 show();
+await new Promise((resume) => setTimeout(resume, 50)); // lets the browser show it first
 await loadModels();
 hasModels = true;
 show();

@@ -3,20 +3,21 @@
 import { allGrids, data, quantile } from "data.js";
 
 const CORNERS = 14;
-const SPACINGS_PER_RADIUS = 1.3;
 const SAMPLE = 300;
+const AROUND = [0, -1, 1].flatMap((right) => [0, -1, 1].map((up) => [right, up]));
 
-/** About the gap between a grid and the next one of its cell. */
-function typicalSpacingM() {
+/** Nearly all grids have another of their cell this near, so patches of this radius join up along a street. */
+function wideGapM() {
   const sample = allGrids.filter((_, at) => at % Math.ceil(allGrids.length / SAMPLE) === 0);
   const gapsM = sample.map((grid) =>
     grid.cell.grids.reduce((least, other) => Math.min(least, distanceM(grid, other) || Infinity), Infinity),
   );
-  return quantile(gapsM.filter(Number.isFinite), 0.5);
+  return quantile(gapsM.filter(Number.isFinite), 0.93);
 }
 
-export const distanceM = (one, other) => Math.hypot(one.east_m - other.east_m, one.north_m - other.north_m);
-export const RADIUS_M = Math.max(SPACINGS_PER_RADIUS * typicalSpacingM(), 2 * data.streets.side_m);
+export const distanceM = (one, other) =>
+  Math.sqrt((one.east_m - other.east_m) ** 2 + (one.north_m - other.north_m) ** 2);
+export const RADIUS_M = Math.max(wideGapM(), 3 * data.streets.side_m);
 
 const remembered = new WeakMap();
 
@@ -35,13 +36,17 @@ function voronoi(grids) {
   const buckets = new Map(grids.map((grid) => [keyOf(grid), []]));
   for (const grid of grids) buckets.get(keyOf(grid)).push(grid);
   return grids.map((grid) => {
-    const near = [-1, 0, 1].flatMap((right) =>
-      [-1, 0, 1].flatMap((up) => buckets.get(keyOf(grid, right, up)) ?? []),
-    );
-    return near.reduce(
-      (patch, other) => nearerHalf(patch, other.east_m - grid.east_m, other.north_m - grid.north_m),
-      disc,
-    );
+    let [patch, reachM2] = [disc, RADIUS_M ** 2];
+    for (const [right, up] of AROUND) {
+      for (const other of buckets.get(keyOf(grid, right, up)) ?? []) {
+        const east = other.east_m - grid.east_m;
+        const north = other.north_m - grid.north_m;
+        if (east * east + north * north >= 4 * reachM2) continue; // too far to cut anything off
+        patch = nearerHalf(patch, east, north);
+        reachM2 = patch.reduce((most, corner) => Math.max(most, corner[0] ** 2 + corner[1] ** 2), 0);
+      }
+    }
+    return patch;
   });
 }
 

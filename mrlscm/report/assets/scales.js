@@ -1,7 +1,7 @@
 // Colour scales that colour-blind readers can tell apart, each with its legend.
 
 import { allGrids, greatest, placedCells, quantile, pickedCells, weightedMean } from "data.js";
-import { element, plain } from "widgets.js";
+import { element, number, plain } from "widgets.js";
 
 export const VIRIDIS = [
   "#440154",
@@ -61,9 +61,7 @@ export function countScale(title, values) {
     7,
     rounds.findIndex((edge) => edge > quantile(values, 0.99)),
   );
-  return stepped(title, rounds.slice(top - 6, top), WARM, (edge) =>
-    edge.toLocaleString("en", { notation: "compact" }),
-  );
+  return stepped(title, rounds.slice(top - 6, top), WARM, (edge) => number(edge));
 }
 
 export const errorScale = (title) => stepped(title, [1, 2, 3, 4, 6, 8], WARM);

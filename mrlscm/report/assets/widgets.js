@@ -11,8 +11,8 @@ export function element(tag, properties = {}, ...children) {
 
 export function number(value, digits = 0, unit = "") {
   if (value == null) return "–";
-  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-  return (Number(value.toFixed(digits)) + 0).toLocaleString("en", options).replace("-", "−") + unit;
+  const text = (Number(value.toFixed(digits)) + 0).toFixed(digits);
+  return text.replace(/\B(?=(\d{3})+\b)/g, ",").replace("-", "−") + unit;
 }
 
 export const signed = (value, digits, unit) =>
