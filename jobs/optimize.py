@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 
 from jobs.frames import from_arrow, gather, map_batches, map_groups, task_count, to_arrow
 from jobs.lake import Lake
-from jobs.predict import require_spectra
+from jobs.predict import require_spectra, warn_of_troubles
 from jobs.progress import progress
 from jobs.questions import models_with_spectra, spread, with_cells
 from mrlscm.export.files import encode, is_map_format
@@ -34,6 +34,7 @@ def optimize(lake: Lake, cell_ids: Sequence[str] = ()) -> pa.Table:
     traffic `gain_points`, `uncertainty_points` and `risk_points`. The gains add up to the plan's.
     """
     require_spectra(lake)
+    warn_of_troubles(lake, cell_ids)
     settings, antenna_texts = lake.settings, lake.antenna_texts()
     no_cells = lake.arrow("cells", cell_ids=[])
     check_options(

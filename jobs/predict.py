@@ -58,10 +58,18 @@ def load_plan(lake: Lake, path: str | None) -> Plan:
         antenna = network.antennas.get(planned(network, plan, cell_id).codebook or "")
         if antenna is not None and antenna.approximate:
             log.warning("%s: the antenna of cell %s is a built-in approximation", path, cell_id)
-    for row in lake.arrow("cell_status", ["cell_id", "status", "message"], plan).to_pylist():
+    warn_of_troubles(lake, plan)
+    return plan
+
+
+def warn_of_troubles(lake: Lake, cell_ids: Collection[str]) -> None:
+    """Say which of these cells lack a sound model of their own."""
+    rows = lake.arrow("cell_status", ["cell_id", "status", "message"], cell_ids).to_pylist()
+    for row in rows:
         if row["message"]:
             log.warning("Cell %(cell_id)s (%(status)s): %(message)s", row)
-    return plan
+    for cell_id in sorted(set(cell_ids) - {row["cell_id"] for row in rows}):
+        log.warning("Cell %s has served no report, so it is known only where other cells heard it", cell_id)
 
 
 def codebooks_in(plan: Plan) -> set[str]:

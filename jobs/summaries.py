@@ -79,7 +79,7 @@ def describe_scores(scores: pa.Table, objective: ObjectiveSettings) -> str:
 
 def describe_changes(changes: pa.Table) -> str:
     if not len(changes):
-        return "No allowed change gains more than its own uncertainty."
+        return "No allowed change of a cell with status ok gains more than its own uncertainty."
     points = ("gain_points", "uncertainty_points", "risk_points")
     rows = [
         [rank, row["cell_id"], _change_in_words(row), *(round(row[name], 2) for name in points)]

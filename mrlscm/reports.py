@@ -64,13 +64,15 @@ class Reports:
         beams = max(pc.max(pc.list_value_length(lists)).as_py() or 1 for lists in beam_lists)
         rsrp_dbm, neighbour_rsrp_dbm = (beam_matrix(lists, beams) for lists in beam_lists)
         numbers = ("latitude", "longitude", "timing_advance_m", "arrival_azimuth_deg")
+        is_heard = np.isfinite(neighbour_rsrp_dbm).any(axis=1)
+        neighbour = np.searchsorted(cell_ids, matched_ids)[match]
         return cls(
             cell_ids=tuple(cell_ids),
             serving=np.searchsorted(cell_ids, list(serving_ids))[serving],
             call=_call_numbers(table),
             time_s=time_s,
             rsrp_dbm=rsrp_dbm,
-            neighbours=Sightings(report, np.searchsorted(cell_ids, matched_ids)[match], neighbour_rsrp_dbm),
+            neighbours=Sightings(report[is_heard], neighbour[is_heard], neighbour_rsrp_dbm[is_heard]),
             **{name: table[name].cast(pa.float64()).to_numpy() for name in numbers},
         )
 

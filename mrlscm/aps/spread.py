@@ -11,6 +11,7 @@ DENSE_UPDATES = 6
 SPARSE_UPDATES = 6  # on the bins that are kept, to mend what thinning cost
 UNHEARD_MARGIN_DB = 6.0  # a mast that nobody heard starts this far under the ceiling
 _THINNING_EXPONENT = 0.75  # below 1, weak bins are kept more often than their power alone would earn
+_NO_PATH_DB = -200.0  # where no report was made while the mast was on air
 _BLOCK = 64
 
 
@@ -72,8 +73,8 @@ def _starting_level_db(evidence: Evidence, shape_dbm: np.ndarray) -> np.ndarray:
     headroom_db = np.where(evidence.unheard > 0, evidence.ceiling_dbm - shape_dbm, np.inf).min(axis=1)
     # The weight of the reports that heard nothing at all, judged by the most heard row.
     looks = (evidence.heard + evidence.unheard).max(axis=1)
-    trust = np.minimum(4 * evidence.heard.max(axis=1) / looks, 1)
-    quiet_db = np.where(np.isfinite(headroom_db), headroom_db - UNHEARD_MARGIN_DB, as_heard_db)
+    trust = np.minimum(4 * evidence.heard.max(axis=1) / (looks + 1e-12), 1)
+    quiet_db = np.where(np.isfinite(headroom_db), headroom_db - UNHEARD_MARGIN_DB, _NO_PATH_DB)
     return (trust * as_heard_db + (1 - trust) * quiet_db)[:, None]
 
 

@@ -134,7 +134,7 @@ def _with_grids(
     model: CellModel, located: Located, views: list[View], partition: Partition, frame: LocalFrame
 ) -> CellModel:
     reports = located.reports
-    errors_db = np.full(reports.rsrp_dbm.shape, np.nan)
+    errors_db = np.full_like(reports.rsrp_dbm, np.nan, float)
     measured_dbm = partition.mean(reports.rsrp_dbm)
     fitted_dbm = np.full_like(measured_dbm, np.nan)
     if views:

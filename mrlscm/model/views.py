@@ -53,9 +53,12 @@ def views_of(index: int, reports: Reports, network: Network) -> list[View]:
         return []
     version = network.version_at(cell_id, reports.time_s)
     newest = network.history[cell_id][version.max()]
+    is_early = reports.time_s < network.history[cell_id][0].valid_from_s
+    if 0 < is_early.mean() < 1 and np.isnan(reports.heard_from(index)[is_early]).all():
+        version[is_early] = -1  # it was not built yet, so its silence says nothing
     serves = bool((reports.serving == index).any())
     versions: dict[Cell, list[int]] = {}
-    for number in np.unique(version):
+    for number in np.unique(version[version >= 0]):
         cell = network.history[cell_id][number]
         if (cell.on_air or serves) and not network.why_no_gains(cell) and same_mast(cell, newest):
             versions.setdefault(setting_of(cell), []).append(number)

@@ -21,7 +21,7 @@ def options_for(cell: Cell, network: Network, settings: OptimizeSettings) -> lis
         name for name, other in network.antennas.items() if _same_panel(own, other)
     )
     choices = product(
-        codebooks or [cell.codebook],
+        codebooks or [cell.codebook or ""],
         settings.tilts_deg or [cell.electrical_tilt_deg],
         (0, *settings.mechanical_tilt_steps_deg),
         (0, *settings.azimuth_steps_deg),

@@ -46,7 +46,7 @@ def _read_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: the text is not UTF-8. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}. Write it in TOML, as conf/default.toml is.") from None
-    values = {}
+    values: dict[str, Any] = {}
     for name, entry in document.items():
         values |= {f"{name}.{k}": v for k, v in entry.items()} if isinstance(entry, dict) else {name: entry}
     return values

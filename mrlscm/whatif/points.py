@@ -53,7 +53,7 @@ class Points:
         return shares
 
     def predictions(self, shares: Iterable[Share]) -> pa.Table:
-        """Rows of PREDICTIONS by point, cell and beam."""
+        """Rows of PREDICTIONS by point, cell and beam, with the `best_server` of unnamed points."""
         by_cell = defaultdict(list)
         for cell_id, points, blend in shares:
             by_cell[cell_id].append((points, blend))
@@ -64,7 +64,11 @@ class Points:
                 prediction.point, self.named.get(cell_id, [])
             )
             tables.append(prediction.take(is_wanted).to_rows(cell_id))
-        return pa.concat_tables(tables).sort_by("point")
+        rows = pa.concat_tables(tables).sort_by("point")
+        point = rows["point"].to_numpy()
+        by_strength = np.lexsort((-rows["rsrp_dbm"].to_numpy(), point))
+        best = pa.array(by_strength[np.searchsorted(point, point)], mask=~np.isin(point, self._unnamed))
+        return rows.append_column("best_server", rows["cell_id"].take(best))
 
     def _widened(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[float, float, float, float]:
         east_m, north_m = metres_per_degree(np.abs(latitude).max())

@@ -11,6 +11,7 @@ from mrlscm.model.censoring import Ceilings
 from mrlscm.model.fitting import fit_cell
 from mrlscm.model.rows import from_rows, to_row
 from mrlscm.network import Network
+from mrlscm.reports import Sightings
 from mrlscm.settings import Settings, load_settings
 from udfs.model import model_cell
 
@@ -171,3 +172,21 @@ def test_the_papers_settings_give_joint_grids_of_five_paths():
     model = fit_cell(located, munich.network(), settings)[0]
     assert 0.6 <= len(model.grids) / round(len(located.reports) / 16) <= 1
     assert [mast.spectra.bins.shape[1] for mast in model.masts] == [5]
+
+
+def test_a_neighbour_is_not_thought_weak_for_the_days_before_it_was_built():
+    located, newcomer = cell_reports(), "12600102_1"
+    reports, index = located.reports, located.reports.cell_ids.index(newcomer)
+    built_s, heard = np.quantile(reports.time_s, 0.8), reports.neighbours
+    is_kept = (heard.cell == index) & (reports.time_s[heard.report] >= built_s)
+    located = with_reports(
+        located, neighbours=Sightings(*(column[is_kept] for column in vars(heard).values()))
+    )
+
+    def path_gain(valid_from_s):
+        cell = replace(munich.network().history[newcomer][0], valid_from_s=valid_from_s)
+        mast = fit_cell(located, Network([FIRST, cell], munich.network().antennas), Settings())[0].masts[1]
+        assert np.isfinite(mast.spectra.power).all()
+        return mast.spectra.power.sum(axis=1)[mast.heard.max(axis=1) > 0.5]
+
+    assert np.median(path_gain(built_s) / path_gain(0.0)) > 1.5

@@ -191,3 +191,11 @@ def test_a_notebook_gets_what_the_command_writes(site_lake, predict, tmp_path):
     assert cell.grids["reports"].sum() == 6720
     with pytest.raises(InputError, match="no setting tilt"):
         cell.predict(tilt=3)
+
+
+def test_a_plan_without_changes_is_still_a_plan(site_lake, predict, tmp_path, capsys):
+    plan = tmp_path / "plan.csv"
+    assert main(["optimize", "--lake", str(site_lake), "--cell", "12600100_1", "--out", str(plan)]) == 0
+    printed = capsys.readouterr()
+    assert "No allowed change" in printed.out and "has served no report" in printed.err
+    assert predict("--plan", plan)["best_beam_change_db"].eq(0).all()

@@ -94,6 +94,10 @@ def test_a_point_without_a_cell_gets_those_that_reach_it(city):
     cells = rows.groupby("point")["cell_id"].agg(set)
     assert list(cells.index) == [0, 1] and cells[1] == {CELL}
     assert len(cells[0]) > 5 and "12600101_1" not in cells[0]
+    assert rows.groupby("point")["best_server"].first().tolist() == [
+        rows.loc[rows["rsrp_dbm"].idxmax(), "cell_id"],
+        None,
+    ]
     unnamed, named = (
         rows.query("point == @point and cell_id == @CELL", local_dict={"point": point, "CELL": CELL})[
             "rsrp_dbm"
