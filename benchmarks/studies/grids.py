@@ -1,8 +1,10 @@
 """The grid makers: error against the number of grids, the rounds, and the share of reports with GPS."""
 
+from collections.abc import Sequence
 from functools import cache, partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks import munich, whatif
@@ -40,6 +42,11 @@ def scores(*overrides: str, label_percent: int = 100) -> list[float]:
     return cached(STUDY, key, lambda: mean_scores(reports(label_percent), CELLS, overrides))
 
 
+def _plain_ticks(axis: Axes, ticks: Sequence[int]) -> None:
+    axis.minorticks_off()
+    axis.set_xticks(ticks, [str(tick) for tick in ticks])
+
+
 def against_grid_count() -> None:
     figure, rows = Figure(figsize=(11, 4)), []
     axes = figure.subplots(1, 2, sharex=True)
@@ -58,6 +65,7 @@ def against_grid_count() -> None:
         rows.append([label, round(count), train_db, test_db])
     for axis, name in zip(axes, ("Train", "Test"), strict=True):
         axis.set(xlabel="grids in a cell, K", ylabel=f"{name} MAE, dB (simulated)")
+        _plain_ticks(axis, (50, 100, 200, 500))
     axes[1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     save_plot("study-grid-count", figure)
     write_table(
@@ -88,6 +96,7 @@ def against_labels() -> None:
         )
         axis.semilogx(LABEL_PERCENTS, rows[-1][1:], marker=".", label=rows[-1][0])
     axis.set(xlabel="reports with GPS, %", ylabel="Test MAE, dB (simulated)")
+    _plain_ticks(axis, LABEL_PERCENTS[:-2] + LABEL_PERCENTS[-1:])
     axis.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     save_plot("study-grid-labels", figure)
     write_table(

@@ -17,6 +17,7 @@ from mrlscm.network import Network
 from mrlscm.settings import load_settings
 from mrlscm.settings.localization import LocalizationSettings
 
+STUDY = "localization"
 SHARES = (0.01, 0.05, 0.1, 0.2, 0.5, 0.8)
 CELLS = ("12600100_3", "12600101_3", "12600103_1")  # of middle size, from three sites
 PRINTED, WITHOUT_SHEET, DEFAULT = "HGNN-Loc as printed", "default, no cell sheet", "default"
@@ -29,9 +30,7 @@ def errors_m(city: str) -> dict[str, list[float]]:
 
     def mean_error_m(method: str, share: float) -> float:
         jobs = {name: partial(_error_m, method, sample, share, city) for name, sample in groups.items()}
-        return float(
-            np.mean([cached("localization", f"{method} {name} {share}", job) for name, job in jobs.items()])
-        )
+        return float(np.mean([cached(STUDY, f"{method} {name} {share}", job) for name, job in jobs.items()]))
 
     return {method: [mean_error_m(method, share) for share in SHARES] for method in methods}
 

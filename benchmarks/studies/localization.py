@@ -15,7 +15,7 @@ from benchmarks.studies.results import cached, save_plot, write_table
 from mrlscm.network import Network
 from mrlscm.settings.localization import LocalizationSettings
 
-PAGE = "study-localization.md"
+STUDY, PAGE = label_shares.STUDY, "study-localization.md"
 SCORES = ("mean [m]", "median [m]", "inside the radius [%]")
 
 
@@ -29,13 +29,11 @@ def run() -> None:
     write_table(PAGE, "paper", header, _beside_the_paper(errors_m))
     save_plot("localization-labels", _plot(errors_m))
     header = ["Munich", *SCORES, "own estimate [m]"]
-    rows = ([name, *cached("localization", name, scenario.score)] for name, scenario in _scenarios().items())
+    rows = ([name, *cached(STUDY, name, scenario.score)] for name, scenario in _scenarios().items())
     write_table(PAGE, "scenarios", header, rows)
     if rome.drives():
         header = ["blanked drive", "kNN mean [m]", "kNN median [m]", *SCORES]
-        rows = (
-            [drive, *cached("localization", drive, partial(_score_drive, drive))] for drive in rome.drives()
-        )
+        rows = ([drive, *cached(STUDY, drive, partial(_score_drive, drive))] for drive in rome.drives())
         write_table(PAGE, "drives", header, rows)
 
 
