@@ -41,7 +41,7 @@ def locate(lake: WritableLake, work: WorkingSet, links: DataFrame, antennas: Bro
             .join(replaced, ["cell_id", "date"], "left_anti")
         )
         positions = positions.unionByName(kept)
-    lake.replace("positions", positions.hint("rebalance", "date"), where=on_dates(work.dates))
+    lake.replace("positions", positions.repartition("date", "cell_id"), where=on_dates(work.dates))
 
 
 def with_time_edges(rows: DataFrame, tau_s: float) -> DataFrame:
