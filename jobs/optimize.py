@@ -34,11 +34,10 @@ def optimize(lake: Lake, cell_ids: Sequence[str] = ()) -> pa.Table:
     traffic `gain_points`, `uncertainty_points` and `risk_points`. The gains add up to the plan's.
     """
     require_spectra(lake)
-    warn_of_troubles(lake, cell_ids)
     settings, antenna_texts = lake.settings, lake.antenna_texts()
     no_cells = lake.arrow("cells", cell_ids=[])
     check_options(
-        build_network(no_cells, antenna_texts, every_antenna=True, also=settings.optimize.codebooks),
+        build_network(no_cells, antenna_texts),
         settings.optimize,
     )
 
@@ -49,7 +48,9 @@ def optimize(lake: Lake, cell_ids: Sequence[str] = ()) -> pa.Table:
     changes = _search(lake, models, cells, antenna_texts)
     best = changes.orderBy(F.desc("priority"), "cell_id").limit(settings.optimize.max_changes)
     with progress(lake.spark, "Ranking the changes"):
-        return _ranked(lake, models, cells, to_arrow(best), antenna_texts)
+        ranked = _ranked(lake, models, cells, to_arrow(best), antenna_texts)
+    warn_of_troubles(lake, {*cell_ids, *ranked["cell_id"].to_pylist()})
+    return ranked
 
 
 def _today(cells: DataFrame) -> DataFrame:

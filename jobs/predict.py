@@ -50,9 +50,7 @@ def load_plan(lake: Lake, path: str | None) -> Plan:
         return {}
     written = read_plan(lake.storage.read(path), path, lake.settings.input)
     plan = dict(zip(known_cells(lake, list(written), path), written.values(), strict=True))
-    network = build_network(
-        lake.arrow("cells", cell_ids=plan), lake.antenna_texts(), every_antenna=True, also=codebooks_in(plan)
-    )
+    network = build_network(lake.arrow("cells", cell_ids=plan), lake.antenna_texts())
     check_plan(network, plan, path)
     for cell_id in plan:
         antenna = network.antennas.get(planned(network, plan, cell_id).codebook or "")
@@ -72,10 +70,6 @@ def warn_of_troubles(lake: Lake, cell_ids: Collection[str]) -> None:
         log.warning("Cell %s has served no report, so it is known only where other cells heard it", cell_id)
 
 
-def codebooks_in(plan: Plan) -> set[str]:
-    return {changes["codebook"] for changes in plan.values() if "codebook" in changes}
-
-
 def predict_at(lake: Lake, plan: Plan, path: str) -> pa.Table:
     """A row per point of the file, cell and beam, with the point's place."""
     table = read_points(lake.storage.read(path), path, lake.settings.input)
@@ -88,14 +82,20 @@ def predict_at(lake: Lake, plan: Plan, path: str) -> pa.Table:
         table["latitude"].to_numpy(), table["longitude"].to_numpy(), cell_ids, lake.settings.predict.reach_m
     )
     selection = Selection(hearing=list(points.named), box=points.box)
-    rows = points.predictions(
-        chain.from_iterable(ask(lake, partial(points.shares, plan=plan), selection, codebooks_in(plan)))
-    )
+    rows = points.predictions(chain.from_iterable(ask(lake, partial(points.shares, plan=plan), selection)))
     if unanswered := len(table) - pc.count_distinct(rows["point"]).as_py():
         require_spectra(lake)
         log.warning(
             "%s: %d of %d points have no rows: their cell is off or lacks an APS, or none is within %g m",
             *(path, unanswered, len(table), points.reach_m),
+        )
+    is_far = pc.field("evidence_distance_m") > points.reach_m
+    if far := pc.count_distinct(rows.filter(is_far)["point"]).as_py():
+        log.warning(
+            "%s: %d points are over %g m from any evidence. Check their coordinates",
+            path,
+            far,
+            points.reach_m,
         )
     for name in ("latitude", "longitude"):
         rows = rows.append_column(name, table[name].take(rows["point"]))
@@ -126,14 +126,15 @@ def _tables(
     lake: Lake, question: Callable[[Forecaster], pa.Table | None], plan: Plan, cell_ids: Collection[str]
 ) -> Iterator[pa.Table]:
     is_empty = True
-    for table in ask(lake, question, Selection(serving=cell_ids) if cell_ids else None, codebooks_in(plan)):
+    for table in ask(lake, question, Selection(serving=cell_ids) if cell_ids else None):
         if table is not None:
             is_empty = False
             yield table
     if is_empty:
         require_spectra(lake, cell_ids or None)
         raise InputError(
-            "There is nothing to predict: these cells are off, or have moved since they were modelled."
+            "These cells are off, or have moved since they were modelled. "
+            "Add --network to see what their users get from other cells."
         )
 
 

@@ -37,21 +37,15 @@ def ask(
     lake: Lake,
     question: Callable[[Forecaster], Answer],
     selection: Selection | None = None,
-    codebooks: Collection[str] = (),
 ) -> Iterator[Answer]:
-    """The answers of the selected models, by default all. The driver holds one task's answers at a time.
-
-    `codebooks` names the antennas that the question needs besides the cells' own.
-    """
+    """The answers of the selected models, by default all. The driver holds one task's answers at a time."""
     if lake.reads_without_spark:
         cell_ids = selected_ids(lake, selection)
         if len(cell_ids) <= lake.settings.predict.driver_cells:
             models = lake.arrow("models", MODEL.names, cell_ids)
             cells = lake.arrow("cells", cell_ids=pc.list_flatten(models["cell_ids"]).unique().to_pylist())
-            return map(
-                question, forecasters(models, build_network(cells, lake.antenna_texts(), also=codebooks))
-            )
-    return _ask_on_executors(lake, question, selection, codebooks)
+            return map(question, forecasters(models, build_network(cells, lake.antenna_texts())))
+    return _ask_on_executors(lake, question, selection)
 
 
 def models_with_spectra(lake: Lake) -> "DataFrame":
@@ -105,7 +99,6 @@ def _ask_on_executors(
     lake: Lake,
     question: Callable[[Forecaster], Answer],
     selection: Selection | None,
-    codebooks: Collection[str],
 ) -> Iterator[Answer]:
     from pyspark.sql import functions as F
 
@@ -117,9 +110,7 @@ def _ask_on_executors(
         is_heard = F.exists("cell_ids", lambda cell_id: cell_id.isin(list(selection.hearing)))
         is_inside = F.lit(False) if selection.box is None else _overlaps(F.col, selection.box)
         models = models.where(F.col("cell_id").isin(list(selection.serving)) | is_heard | is_inside)
-    udf = partial(
-        answer_each, question=question, antenna_texts=lake.antenna_texts(), codebooks=tuple(codebooks)
-    )
+    udf = partial(answer_each, question=question, antenna_texts=lake.antenna_texts())
     answers = map_batches(
         spread(with_cells(models, lake.frame("cells")), models.count()), udf, ANSWER_SCHEMA
     ).persist()

@@ -1,6 +1,6 @@
 """Draw a lake, or a part of it, as one HTML page. Of a large lake, the driver gets no report."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from jobs.export import pick
 from jobs.lake import Lake
-from jobs.predict import codebooks_in
 from jobs.questions import Selection, ask
 from mrlscm.errors import InputError
 from mrlscm.export.extract import Box, Extract
@@ -38,7 +37,7 @@ def write_report(
     check_tile_url(settings.report.tile_url)
     extract = pick(lake, cell_ids, box, settings.report.max_grids, cure=", or raise report.max_grids")
     question = partial(Sketch.of, extract=extract, plan=changes, objective=settings.objective)
-    answers = ask(lake, question, Selection(serving=extract.cell_ids), codebooks_in(changes))
+    answers = ask(lake, question, Selection(serving=extract.cell_ids))
     sketches = {sketch.cell_id: sketch for sketch in sorted(filter(None, answers), key=lambda s: s.cell_id)}
     if plan is not None and not sketches:
         raise InputError(
@@ -47,7 +46,7 @@ def write_report(
 
     grids = extract.shown(lake.arrow("grids", GRID_COLUMNS, extract.cell_ids))
     heard = (cell_id for sketch in sketches.values() for mast in sketch.masts for cell_id in mast["cell_ids"])
-    network = _network_around(lake, grids, {*extract.cell_ids, *heard, *changes}, codebooks_in(changes))
+    network = _network_around(lake, grids, {*extract.cell_ids, *heard, *changes})
     frame = frame_amid(grids, network)
     content = Content(
         title or lake.root.rpartition("/")[2],
@@ -63,7 +62,7 @@ def write_report(
     lake.storage.write(path, render(content.for_page(settings)))
 
 
-def _network_around(lake: Lake, grids: pa.Table, cell_ids: set[str], codebooks: Iterable[str]) -> Network:
+def _network_around(lake: Lake, grids: pa.Table, cell_ids: set[str]) -> Network:
     """These cells, and any other whose site is amid the grids."""
     if len(grids):
         corners = (
@@ -73,7 +72,7 @@ def _network_around(lake: Lake, grids: pa.Table, cell_ids: set[str], codebooks: 
         amid = sites.filter(Box(*corners).holds(pc.field("latitude"), pc.field("longitude")))
         cell_ids = cell_ids | set(amid["cell_id"].to_pylist())
     cells = lake.arrow("cells", cell_ids=cell_ids)
-    return build_network(cells, lake.antenna_texts(), every_antenna=True, also=codebooks)
+    return build_network(cells, lake.antenna_texts())
 
 
 def _streets(lake: Lake, frame: LocalFrame, extract: Extract) -> Streets:

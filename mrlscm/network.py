@@ -52,7 +52,7 @@ class Network:
     """Some cells' histories, and the antennas that their `codebook` names."""
 
     def __init__(self, cells: Iterable[Cell] = (), antennas: Mapping[str, Antenna] | None = None) -> None:
-        self.antennas = dict(antennas or {})
+        self.antennas: Mapping[str, Antenna] = {} if antennas is None else antennas
         self.history: dict[str, list[Cell]] = {}
         for cell in sorted(cells, key=lambda cell: (cell.cell_id, cell.valid_from_s)):
             self.history.setdefault(cell.cell_id, []).append(cell)
@@ -62,7 +62,11 @@ class Network:
         """From rows of the `cells` table. Without an electrical tilt, a pattern keeps the one it has."""
         rows = cells.to_pylist()
         for row in rows:
-            if row.get("electrical_tilt_deg") is None and antennas and row.get("codebook") in antennas:
+            if (
+                row.get("electrical_tilt_deg") is None
+                and antennas is not None
+                and row.get("codebook") in antennas
+            ):
                 row["electrical_tilt_deg"] = antennas[row["codebook"]].own_tilt_deg
         return cls(map(Cell.from_row, rows), antennas)
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mrlscm.geometry import distance_m
-from mrlscm.network import Network
+from mrlscm.network import Cell, Network
 
 NO_CODE = -1  # stands for a PCI or carrier that the report does not give
 
@@ -123,6 +123,12 @@ def _call_numbers(table: pa.Table) -> np.ndarray:
     return call
 
 
+def _apart_m(one: Cell, other: Cell) -> float:
+    return float(
+        np.nan_to_num(distance_m(one.latitude, one.longitude, other.latitude, other.longitude), nan=np.inf)
+    )
+
+
 class _NeighbourMatcher:
     """Names the cell behind a (carrier, PCI): the nearest one that had both at the report's time."""
 
@@ -137,9 +143,7 @@ class _NeighbourMatcher:
 
     def match(self, heard: pd.DataFrame, time_s: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """For entries (serving, carrier, pci): (S,) indices into the returned names."""
-        changes_s = np.unique(
-            [cell.valid_from_s for row in self.network.history.values() for cell in row[1:]]
-        )
+        changes_s = np.unique([cell.valid_from_s for rows in self.network.history.values() for cell in rows])
         epochs_s = np.concatenate([[-np.inf], changes_s])
         keyed = heard.assign(since_s=epochs_s[np.searchsorted(changes_s, time_s, side="right")])
         groups = keyed.groupby(list(keyed.columns))
@@ -153,17 +157,16 @@ class _NeighbourMatcher:
             others = [self.network.at(other, time_s) for other in self.by_pci.get(pci, set()) - {serving_id}]
             candidates = [
                 (
-                    np.nan_to_num(
-                        distance_m(home.latitude, home.longitude, cell.latitude, cell.longitude), nan=np.inf
-                    ),
+                    cell.valid_from_s > time_s,
+                    _apart_m(home, cell),
                     cell.cell_id,
-                )
+                )  # one not yet built comes last
                 for cell in others
                 if cell.pci == pci
                 and cell.on_air
                 and (None in (wanted, cell.carrier) or cell.carrier == wanted)
             ]
             if candidates:
-                return min(candidates)[1]
+                return min(candidates)[-1]
         unmatched = f"pci {pci}" if carrier == NO_CODE else f"pci {pci} on {carrier}"
         return self.self_named.get((carrier, pci), unmatched)

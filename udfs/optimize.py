@@ -26,7 +26,7 @@ CHANGE_SCHEMA = pa.schema(
 def search_neighbourhood(models: pa.Table, antenna_texts: Mapping[str, str], settings: Settings) -> pa.Table:
     """Rows of CHANGE_SCHEMA. The cells that may change are those whose `neighbourhood` is the group's."""
     cells = carried_cells(models)
-    network = build_network(cells, antenna_texts, every_antenna=True, also=settings.optimize.codebooks)
+    network = build_network(cells, antenna_texts)
     movable = cells.filter(pc.equal(cells["neighbourhood"], models["neighbourhood"][0]))["cell_id"]
     today = (network.at(cell_id) for cell_id in sorted(movable.to_pylist()))
     options = {
@@ -61,7 +61,7 @@ def effects_by_model(
     for batch in batches:
         models = pa.Table.from_batches([batch])
         cells = carried_cells(models)
-        network = build_network(cells, antenna_texts, every_antenna=True, also=settings.optimize.codebooks)
+        network = build_network(cells, antenna_texts)
         in_order = cells.filter(cells["priority"].is_valid()).sort_by("cell_id")
         changes = [
             replace(network.at(row["cell_id"]), **{name: row[f"new_{name}"] for name in SEARCHED})

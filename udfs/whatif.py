@@ -39,14 +39,11 @@ def answer_each(
     batches: Iterable[pa.RecordBatch],
     question: Callable[[Forecaster], Any],
     antenna_texts: Mapping[str, str],
-    codebooks: Iterable[str],
 ) -> Iterator[pa.RecordBatch]:
-    """`question` of each model, pickled for the driver. `codebooks` are those that a plan brings in."""
+    """`question` of each model, pickled for the driver."""
     for batch in batches:
         models = pa.Table.from_batches([batch])
-        for forecaster in forecasters(
-            models, build_network(carried_cells(models), antenna_texts, also=codebooks)
-        ):
+        for forecaster in forecasters(models, build_network(carried_cells(models), antenna_texts)):
             yield pa.record_batch([[pickle.dumps(question(forecaster))]], schema=ANSWER_SCHEMA)
 
 

@@ -103,7 +103,7 @@ class Lake:
         """Some or all cells' histories, with every antenna at hand."""
         from udfs.network import build_network
 
-        return build_network(self.arrow("cells", cell_ids=cell_ids), self.antenna_texts(), every_antenna=True)
+        return build_network(self.arrow("cells", cell_ids=cell_ids), self.antenna_texts())
 
     def marker(self) -> dict[str, Any] | None:
         """What the lake says of itself, or None where there is no lake. A newer format is refused."""

@@ -34,6 +34,8 @@ class Codebook:
     element: str = "tr38901"  # or "isotropic"
     approximate: bool = False
     own_tilt_deg: float = 0.0
+    rows: int = 0  # of the whole panel, of which a beam may use a part; 0 if not known
+    columns: int = 0
 
     @property
     def beam_count(self) -> int:

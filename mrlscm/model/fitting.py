@@ -19,6 +19,7 @@ from mrlscm.reports import Reports
 from mrlscm.settings import Settings
 
 _DAY_S = 86_400
+_UNKNOWN_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,21 @@ def _caveats(views: list[View], reports: Reports, network: Network) -> Iterator[
         yield "The antenna is a built-in approximation; give its real patterns with --antennas."
     if any(len(view.gains_mw) > 1 for view in views) and np.isfinite(reports.rsrp_dbm).sum(axis=1).max() == 1:
         yield "Reports hold only the best beam, so positions and APS are coarser."
+    is_unknown = np.array(
+        [
+            name not in network.history or bool(network.why_no_gains(network.at(name)))
+            for name in reports.cell_ids
+        ]
+    )
+    if (
+        views
+        and len(reports.neighbours.cell)
+        and (share := is_unknown[reports.neighbours.cell].mean()) > _UNKNOWN_SHARE
+    ):
+        yield (
+            f"{share:.0%} of the neighbours heard are not modelled, so SS-SINR is too high. "
+            "Give their pci, carrier and antenna in the cell sheet."
+        )
 
 
 def _why_no_spectra(

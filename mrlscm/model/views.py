@@ -35,10 +35,11 @@ def setting_of(cell: Cell) -> Cell:
     return replace(cell, valid_from_s=-math.inf, pci=None, on_air=True)
 
 
-def same_mast(one: Cell, other: Cell) -> bool:
-    """Whether paths from one antenna are also paths from the other."""
+def same_paths(one: Cell, other: Cell) -> bool:
+    """Whether paths from one antenna are also paths from the other: same place, height and carrier."""
     apart_m = distance_m(one.latitude, one.longitude, other.latitude, other.longitude)
-    return bool(apart_m <= SAME_PLACE_M and abs(one.height_m - other.height_m) <= SAME_HEIGHT_M)
+    is_beside = apart_m <= SAME_PLACE_M and abs(one.height_m - other.height_m) <= SAME_HEIGHT_M
+    return bool(is_beside) and same_carrier(one, other)
 
 
 def same_carrier(one: Cell, other: Cell) -> bool:
@@ -47,7 +48,7 @@ def same_carrier(one: Cell, other: Cell) -> bool:
 
 
 def views_of(index: int, reports: Reports, network: Network) -> list[View]:
-    """A cell's usable settings. Those from before its antenna moved saw other paths, and are left out."""
+    """A cell's usable settings. Those from before a move or a new carrier saw other paths."""
     cell_id = reports.cell_ids[index]
     if cell_id not in network.history:
         return []
@@ -60,7 +61,7 @@ def views_of(index: int, reports: Reports, network: Network) -> list[View]:
     versions: dict[Cell, list[int]] = {}
     for number in np.unique(version[version >= 0]):
         cell = network.history[cell_id][number]
-        if (cell.on_air or serves) and not network.why_no_gains(cell) and same_mast(cell, newest):
+        if (cell.on_air or serves) and not network.why_no_gains(cell) and same_paths(cell, newest):
             versions.setdefault(setting_of(cell), []).append(number)
     return [
         View(cell, index, np.flatnonzero(np.isin(version, numbers)), gain_matrix(network, cell))
@@ -78,9 +79,7 @@ def heard_masts(
         if reports.cell_ids[index] not in network.history:
             continue
         cell = network.at(reports.cell_ids[index], reports.time_s.max())
-        fellows = (
-            mast for mast in masts if same_mast(mast[0].cell, cell) and same_carrier(mast[0].cell, cell)
-        )
+        fellows = (mast for mast in masts if same_paths(mast[0].cell, cell))
         mast = next(fellows, None) if share else None
         if mast is not None:
             mast += views_of(index, reports, network)

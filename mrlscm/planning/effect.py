@@ -46,7 +46,7 @@ def shared_effects(
     The changes are made in order and then taken back in the same order; each is credited with the mean of its
     two steps. So two changes that pay only together share their gain.
     """
-    changes = [cell for cell in changes if cell.cell_id in forecaster.cell_ids]
+    changes = [cell for cell in changes if cell.cell_id in forecaster.layer_ids]
     if not changes:
         return {}
     beams = most_beams(forecaster, changes)

@@ -12,6 +12,8 @@ from mrlscm.settings.whatif import OptimizeSettings
 
 SEARCHED = ("electrical_tilt_deg", "codebook", "mechanical_tilt_deg", "azimuth_deg", "ssb_power_dbm")
 MAX_OPTIONS = 400
+_TILT_STEPS_DEG = (-6, -4, -2, 0, 2, 4, 6)
+_USUAL_TILTS_DEG = (0, 12)
 
 
 def options_for(cell: Cell, network: Network, settings: OptimizeSettings) -> list[Cell]:
@@ -22,7 +24,7 @@ def options_for(cell: Cell, network: Network, settings: OptimizeSettings) -> lis
     )
     choices = product(
         codebooks or [cell.codebook or ""],
-        settings.tilts_deg or [cell.electrical_tilt_deg],
+        settings.tilts_deg or _usual_tilts_deg(cell.electrical_tilt_deg),
         (0, *settings.mechanical_tilt_steps_deg),
         (0, *settings.azimuth_steps_deg),
         (0, *settings.power_steps_db),
@@ -53,7 +55,7 @@ def check_options(network: Network, settings: OptimizeSettings) -> None:
     count = len(settings.codebooks) or max(
         (sum(_same_panel(one, other) for other in panels) for one in panels), default=1
     )
-    count = max(count, 1) * max(len(settings.tilts_deg), 1)
+    count = max(count, 1) * len(settings.tilts_deg or _TILT_STEPS_DEG)
     for steps in (settings.mechanical_tilt_steps_deg, settings.azimuth_steps_deg, settings.power_steps_db):
         count *= len({0, *steps})
     if count > MAX_OPTIONS:
@@ -63,9 +65,17 @@ def check_options(network: Network, settings: OptimizeSettings) -> None:
         )
 
 
+def _usual_tilts_deg(today_deg: float) -> list[float]:
+    """Steps from today's tilt, within the usual range or back toward it."""
+    least_deg, most_deg = min(_USUAL_TILTS_DEG[0], today_deg), max(_USUAL_TILTS_DEG[1], today_deg)
+    return [today_deg + step for step in _TILT_STEPS_DEG if least_deg <= today_deg + step <= most_deg]
+
+
 def _same_panel(one: Antenna, other: Antenna) -> bool:
     """Pattern files do not tell which hardware they belong to, so only codebooks are swapped unasked."""
     if not isinstance(one, Codebook) or not isinstance(other, Codebook):
         return False
-    hardware = attrgetter("column_spacing", "row_spacing", "element", "approximate")
+    hardware = attrgetter(
+        "beam_count", "rows", "columns", "column_spacing", "row_spacing", "element", "approximate"
+    )
     return hardware(one) == hardware(other)

@@ -74,7 +74,7 @@ class Search:
         return sum(float(area.service().good(self.objective)[0] @ area.traffic) for area in self.areas)
 
     def _add(self, forecaster: Forecaster) -> None:
-        movable = [cell_id for cell_id in forecaster.cell_ids if cell_id in self.options]
+        movable = [cell_id for cell_id in forecaster.layer_ids if cell_id in self.options]
         if not movable:
             return
         beams = most_beams(forecaster, [cell for cell_id in movable for cell in self.options[cell_id]])

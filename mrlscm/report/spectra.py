@@ -41,7 +41,7 @@ def model_constants() -> dict[str, Any]:
 
 def packed_masts(forecaster: Forecaster, grids: np.ndarray) -> list[dict[str, Any]]:
     """Each mast's spectra at these grids; the serving cell's own first."""
-    known = forecaster.cell_ids
+    known = forecaster.layer_ids
     return [
         _packed_mast(mast, grids)
         | _doubt_today(forecaster, [each for each in mast.cell_ids if each in known], grids)

@@ -37,7 +37,10 @@ class OptimizeSettings:
     """What `optimize` may change, and what a change must earn."""
 
     tilts_deg: tuple[float, ...] = setting(
-        (0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0), "Electrical tilts to try (--tilts).", minimum=-30, maximum=45
+        (),
+        "Electrical tilts to try (--tilts). Empty: steps of 2 from today's, within 0 to 12.",
+        minimum=-30,
+        maximum=45,
     )
     codebooks: tuple[str, ...] = setting(
         (), "Codebooks to try (--codebooks). Empty: those of the lake's that are for the cell's own panel."

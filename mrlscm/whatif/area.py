@@ -76,7 +76,7 @@ class Area:
     @classmethod
     def today(cls, forecaster: Forecaster, beams: int, noise_dbm: float) -> "Area":
         """With room for `beams` beams a cell."""
-        cells = [forecaster.network.at(cell_id) for cell_id in forecaster.cell_ids]
+        cells = [forecaster.network.at(cell_id) for cell_id in forecaster.layer_ids]
         each = [Beams.under(forecaster, [cell], beams) for cell in cells]
         return cls(cells, each, forecaster.grids.traffic, noise_dbm)
 
@@ -128,5 +128,5 @@ class Area:
 
 def most_beams(forecaster: Forecaster, extra: Sequence[Cell] = ()) -> int:
     """The most beams among a model's cells today and under the `extra` settings."""
-    cells = [*map(forecaster.network.at, forecaster.cell_ids), *extra]
+    cells = [*map(forecaster.network.at, forecaster.layer_ids), *extra]
     return max(forecaster.network.antennas[cell.codebook or ""].beam_count for cell in cells)

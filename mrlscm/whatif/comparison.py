@@ -23,10 +23,10 @@ _MEANS = ("rsrp_dbm", "sinr_db")
 
 def compare(forecaster: Forecaster, plan: Plan, objective: ObjectiveSettings) -> pa.Table | None:
     """A row per grid of one model, with `*_before` and `*_after` columns; None without spectra."""
-    if not forecaster.cell_ids:
+    if not forecaster.layer_ids:
         return None
     changed = [
-        planned(forecaster.network, plan, cell_id) for cell_id in forecaster.cell_ids if cell_id in plan
+        planned(forecaster.network, plan, cell_id) for cell_id in forecaster.layer_ids if cell_id in plan
     ]
     beams, grids = most_beams(forecaster, changed), forecaster.grids
     area = Area.today(forecaster, beams, objective.noise_dbm)

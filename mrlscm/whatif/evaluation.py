@@ -34,9 +34,7 @@ def evaluate_cell(
         cell, rows = own.network.history[cell_id][number], version == number
         if not own.can_predict(cell):
             continue
-        earlier = {setting_of(row) for row in own.network.history[cell_id][:number]} - {setting_of(cell)}
-        is_first = setting_of(cell) not in fitted_to
-        before = next((view for view in reversed(fitted_to) if is_first or view in earlier), cell)
+        before = _before(own.network.history[cell_id][: number + 1], fitted_to)
         has_changed |= before is not cell
         now, unchanged = (
             _predict(forecasters, each, latitude[rows], longitude[rows]) for each in (cell, before)
@@ -50,6 +48,15 @@ def evaluate_cell(
         "changed": has_changed,
         **means,
     }
+
+
+def _before(history: list[Cell], fitted_to: list[Cell]) -> Cell:
+    """The latest other settings in a history that the model was fitted to; else its last row."""
+    now = history[-1]
+    earlier = (
+        cell for cell in map(setting_of, reversed(history)) if cell != setting_of(now) and cell in fitted_to
+    )
+    return next(earlier, now if setting_of(now) in fitted_to else fitted_to[-1])
 
 
 def _predict(

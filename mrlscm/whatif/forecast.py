@@ -10,7 +10,7 @@ from mrlscm.aps.uncertainty import SpectrumDoubt, unseen_db2
 from mrlscm.geometry import LocalFrame
 from mrlscm.grids.blending import blend_kernel
 from mrlscm.model.cell_model import CellModel, MastSpectra
-from mrlscm.model.views import same_mast
+from mrlscm.model.views import same_carrier, same_paths
 from mrlscm.network import Cell, Network
 from mrlscm.propagation import PATH_LOSS_EXPONENT, shadowing_db2
 from mrlscm.units import from_db
@@ -48,11 +48,17 @@ class Forecaster:
         known = (cell_id for cell_id in self._mast_number if cell_id in self.network.history)
         return [cell_id for cell_id in known if self.can_predict(self.network.at(cell_id))]
 
+    @property
+    def layer_ids(self) -> list[str]:
+        """Those of them on the serving cell's carrier. Its traffic is taken to stay there."""
+        serving = self.model.masts[0].views[0]
+        return [cell_id for cell_id in self.cell_ids if same_carrier(serving, self.network.at(cell_id))]
+
     def can_predict(self, cell: Cell) -> bool:
         if cell.cell_id not in self._mast_number or self.network.why_no_gains(cell):
             return False
         views = self._mast(cell).views
-        return any(view.cell_id == cell.cell_id and same_mast(cell, view) for view in views)
+        return any(view.cell_id == cell.cell_id and same_paths(cell, view) for view in views)
 
     def rsrp_dbm(self, *settings: Cell) -> np.ndarray:
         """(G, beams) A x at each grid. Several settings of one cell give their beams side by side."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 from mrlscm.errors import InputError, nearest_name
@@ -13,6 +14,12 @@ Plan = Mapping[str, Mapping[str, Any]]  # cell id -> field of Cell -> new value
 TUNABLE = ("electrical_tilt_deg", "mechanical_tilt_deg", "azimuth_deg", "ssb_power_dbm", "codebook", "on_air")
 # A whole cell sheet is a valid plan: it repeats these, perhaps rounded.
 _REPEATED = ("latitude", "longitude", "height_m", "pci", "carrier")
+_RANGES = {
+    "electrical_tilt_deg": (-90, 90),
+    "mechanical_tilt_deg": (-90, 90),
+    "azimuth_deg": (-360, 360),
+    "ssb_power_dbm": (-60, 60),
+}
 _ROUNDING_M = 1.0
 _ROUNDING_HEIGHT_M = 0.05
 
@@ -37,6 +44,13 @@ def check_plan(network: Network, plan: Plan, origin: str) -> None:
 def _problem(network: Network, plan: Plan, cell_id: str, changes: Mapping[str, Any]) -> str | None:
     for name in changes.keys() - {*TUNABLE, *_REPEATED}:
         return f"there is no setting {name}. Did you mean {nearest_name(name, TUNABLE)}?"
+    for name, value in changes.items():
+        if name in _RANGES and not (
+            isinstance(value, Real) and _RANGES[name][0] <= float(value) <= _RANGES[name][1]
+        ):
+            return "{} must be a number from {} to {}, not {!r}.".format(name, *_RANGES[name], value)
+    if changes.get("on_air", True) not in (True, False):
+        return f"on_air must be True or False, not {changes['on_air']!r}."
     now, cell = network.at(cell_id), planned(network, plan, cell_id)
     then = replace(now, **{name: changes[name] for name in _REPEATED if name in changes})
     moved_m = distance_m(now.latitude, now.longitude, then.latitude, then.longitude)
@@ -47,7 +61,7 @@ def _problem(network: Network, plan: Plan, cell_id: str, changes: Mapping[str, A
         )
     if now.carrier not in (None, then.carrier):
         return "the plan changes the carrier, and the APS holds only for the one measured. Take carrier out."
-    if "codebook" in changes and cell.codebook not in network.antennas:
+    if cell.codebook != now.codebook and cell.codebook not in network.antennas:
         known = ", ".join(sorted(network.antennas)) or "none"
         return f"codebook {cell.codebook} is unknown (known: {known}). Add it with `mrlscm run --antennas`."
     return None

@@ -60,3 +60,13 @@ def test_calls_are_told_apart_by_station_and_a_missing_id_is_its_own_call():
 def test_a_row_dated_in_the_future_is_not_todays():
     network = Network([Cell("a", 0, electrical_tilt_deg=2), Cell("a", 1e11, electrical_tilt_deg=9)])
     assert [network.at("a", time_s).electrical_tilt_deg for time_s in (-5, None, 2e11)] == [2, 2, 9]
+
+
+def test_a_cell_that_is_only_planned_does_not_take_a_live_cells_sightings():
+    cells = [
+        Cell("home", 0, latitude=48.0, longitude=11.0),
+        Cell("live", 0, pci=5, latitude=48.01, longitude=11.0),
+        Cell("planned", 1000, pci=5, latitude=48.001, longitude=11.0),
+    ]
+    reports = reports_of([report(10, [(5, None)]), report(2000, [(5, None)])], cells)
+    assert [reports.cell_ids[cell] for cell in reports.neighbours.cell] == ["live", "planned"]

@@ -257,3 +257,11 @@ def test_a_site_is_compared_with_its_reports():
     assert why_misplaced(48.24, 11.575, *fixes[:, :3]) is None  # too few fixes to tell
     sites = np.array([[48.1, 11.5], [48.2, 11.6], [11.5, 48.1], [52.5, 13.4], [48.1, 11.6]])
     assert seem_swapped(*sites.T).tolist() == [False, False, True, False, False]
+
+
+def test_one_part_of_the_electrical_tilt_never_wipes_out_the_others():
+    sheet = b"cell_id,valid_from,electrical_tilt_deg,digital_tilt\na,2026-01-01,6,3\na,2026-02-01,,5\n"
+    with pytest.raises(InputError, match=r"line 3.*every part"):
+        read_cells(sheet, "cells.csv", InputSettings())
+    with pytest.raises(InputError, match="sum of all parts"):
+        read_plan(b"cell_id,digital_tilt\na,5\n", "plan.csv", InputSettings())

@@ -30,7 +30,7 @@ def with_reports(located, **columns):
 
 def network_with(*history):
     others = [cell for name, rows in munich.network().history.items() if name != CELL for cell in rows]
-    return Network([*others, *history], munich.network().antennas | {"DEFAULT": built_in("DEFAULT")})
+    return Network([*others, *history], {**munich.network().antennas, "DEFAULT": built_in("DEFAULT")})
 
 
 FIRST, SECOND = munich.network().history[CELL]
@@ -190,3 +190,16 @@ def test_a_neighbour_is_not_thought_weak_for_the_days_before_it_was_built():
         return mast.spectra.power.sum(axis=1)[mast.heard.max(axis=1) > 0.5]
 
     assert np.median(path_gain(built_s) / path_gain(0.0)) > 1.5
+
+
+def test_neighbours_that_the_sheet_cannot_name_are_pointed_out():
+    model = fit_cell(
+        cell_reports(munich.BEFORE[:1]), Network([FIRST], munich.network().antennas), Settings()
+    )[0]
+    assert model.status == "ok" and "100% of the neighbours" in model.message
+
+
+def test_reports_from_another_carrier_are_left_out():
+    history = replace(FIRST, carrier=630000), replace(SECOND, carrier=152650)
+    model = fit_cell(cell_reports(munich.BEFORE + munich.AFTER), network_with(*history), ALONE)[0]
+    assert [view.carrier for view in model.masts[0].views if view.cell_id == CELL] == [152650]

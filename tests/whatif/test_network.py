@@ -5,13 +5,16 @@ import pyarrow.compute as pc
 import pytest
 
 from benchmarks import whatif
+from mrlscm.antenna.catalogue import Catalogue
 from mrlscm.errors import InputError
-from mrlscm.network import Cell
+from mrlscm.network import Cell, Network
 from mrlscm.planning.options import check_options, options_for
 from mrlscm.planning.search import Search
 from mrlscm.settings.whatif import ObjectiveSettings, OptimizeSettings
 from mrlscm.whatif.area import Area, Beams
 from mrlscm.whatif.comparison import NetworkFigures, compare
+from mrlscm.whatif.evaluation import evaluate_cell
+from mrlscm.whatif.forecast import Forecaster
 from mrlscm.whatif.plan import check_plan
 from mrlscm.whatif.points import Points, grid_predictions
 
@@ -114,6 +117,8 @@ def test_a_point_without_a_cell_gets_those_that_reach_it(city):
         ({CELL: {"latitude": 48.1394}}, "APS holds only"),
         ({CELL: {"codebook": "H90"}}, "known: H110V6"),
         ({CELL: {"tilt_deg": 3.0}}, "no setting tilt_deg"),
+        ({CELL: {"electrical_tilt_deg": np.nan}}, "must be a number"),
+        ({CELL: {"on_air": "false"}}, "True or False"),
         ({"12600101_9": {}}, "Did you mean 12600101_"),
     ],
 )
@@ -147,3 +152,53 @@ def test_the_search_leaves_unsure_gains_and_new_holes_alone(city):
     assert changes(min_deviations=0)
     assert not changes(min_deviations=20)
     assert not changes(replace(OBJECTIVE, hole_dbm=-90), min_deviations=0, max_new_holes_percent=0.01)
+
+
+def test_by_default_a_cell_keeps_to_its_own_panel_and_may_keep_its_tilt():
+    small = replace(NETWORK.antennas["H110V6"], rows=2)
+    network = Network([NETWORK.at(CELL)], {**NETWORK.antennas, "small": small})
+    options = options_for(network.at(CELL), network, OptimizeSettings())
+    assert {cell.codebook for cell in options} == set(NETWORK.antennas)
+    assert {cell.electrical_tilt_deg for cell in options if cell.codebook == "H45V25"} == {1, 3, 5, 7, 9}
+
+
+def test_another_carrier_neither_interferes_nor_takes_the_traffic(city_models):
+    model = next(each for each in city_models if each.cell_id == CELL)
+    masts = [
+        replace(mast, views=tuple(replace(view, carrier=2 - (view.cell_id == CELL)) for view in mast.views))
+        for mast in model.masts
+    ]
+    network = Network((view for mast in masts for view in mast.views), NETWORK.antennas)
+    rows = compare(
+        Forecaster(replace(model, masts=tuple(masts)), network), {CELL: {"ssb_power_dbm": -5.0}}, OBJECTIVE
+    ).to_pandas()
+    assert set(rows["server_after"].dropna()) == {CELL}
+    np.testing.assert_allclose(rows["sinr_db_before"], rows["rsrp_dbm_before"] + 124, atol=0.02)
+
+
+def test_a_model_remembers_a_scenario_that_the_sheet_has_left(city_models):
+    model = next(each for each in city_models if each.cell_id == CELL)
+    own = replace(
+        model.masts[0], views=tuple(replace(view, codebook="DEFAULT") for view in model.masts[0].views)
+    )
+    network = Network([replace(NETWORK.at(CELL), codebook="SCENARIO_8")], Catalogue({}, ["SCENARIO_8"]))
+    assert list(network.antennas) == ["SCENARIO_8"]
+    assert Forecaster(replace(model, masts=(own,)), network).doubt_db2(network.at(CELL)).min() >= 0
+
+
+def test_after_a_rollback_nothing_changed_means_the_latest_settings(city_models):
+    def unchanged_mae_db(*tilts_deg):
+        history = [
+            replace(NETWORK.at(CELL), valid_from_s=day, electrical_tilt_deg=tilt)
+            for day, tilt in enumerate(tilts_deg)
+        ]
+        model = next(each for each in city_models if each.cell_id == CELL)
+        own = model.masts[0]
+        views = (own.views[0], replace(own.views[0], electrical_tilt_deg=12), *own.views[2:])
+        forecaster = Forecaster(
+            replace(model, masts=(replace(own, views=views),)), Network(history, NETWORK.antennas)
+        )
+        report = np.array([100.0]), np.array([48.1383]), np.array([11.5756]), np.full((1, 8), -80.0)
+        return evaluate_cell(CELL, [forecaster], *report, OBJECTIVE)["unchanged_mae_db"]
+
+    assert unchanged_mae_db(3, 12, 3, 4) == unchanged_mae_db(3, 4) != unchanged_mae_db(3, 12, 4)

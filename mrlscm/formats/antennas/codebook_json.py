@@ -38,6 +38,8 @@ def _codebook(entry: Node) -> Codebook:
         row_spacing=array.get("row_spacing", 0.5).number(0.1, 10),
         phase_error_deg=array.get("phase_error_deg", 0).number(0, 180),
         element=element_name,
+        rows=shape[0],
+        columns=shape[1],
     )
 
 

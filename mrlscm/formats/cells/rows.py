@@ -18,6 +18,7 @@ from mrlscm.formats.tables.times import NO_TIME
 VENDOR_DEFAULT = 255
 _TILT = Quantity(-45, 90, DEGREES)
 _STEERED_TILT = Quantity(-30, 30)
+_STEERED_PARTS = ("electrical_tilt_deg", "preset_tilt", "digital_tilt")
 _TILT_TOLERANCE_DEG = 0.11
 _WIDTH = Quantity(1, 360, DEGREES, sentinels=(0, *SENTINELS))
 _FEET = ("ft", "feet", "英尺")
@@ -36,7 +37,7 @@ def read_sheet_rows(fields: Fields, columns: dict[str, int], is_plan: bool) -> p
     latitude, longitude = read_position(
         fields, position, fields.settings.sheet_coordinates, "input.sheet_coordinates"
     )
-    mechanical_deg, electrical_deg = _tilts_deg(fields, columns, is_plan)
+    mechanical_deg, electrical_deg = _tilts_deg(fields, columns, ids, is_plan)
     indoor = fields.words(columns.get("indoor"), _parse_indoor)
     numbers = {
         "pci": fields.number(columns.get("pci"), PCI),
@@ -97,11 +98,14 @@ def _azimuth_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> np.n
     return (azimuth_deg + offset_deg) % 360
 
 
-def _tilts_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> tuple[np.ndarray, np.ndarray]:
+def _tilts_deg(
+    fields: Fields, columns: dict[str, int], ids: pa.Array, is_plan: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Mechanical tilt, and all that steers the beams: total less mechanical, or else the sum of its parts."""
     column = columns.get("total_tilt")
     total, mechanical = fields.number(column, _TILT), fields.number(columns.get("mechanical_tilt_deg"), _TILT)
     parts, is_default = _steered_parts_deg(fields, columns, has_total=~np.isnan(total))
+    _refuse_lone_parts(fields, columns, ids, np.where(np.isnan(total) & ~is_default, parts, 0), is_plan)
     steered = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
     mechanical = np.where(np.isnan(mechanical), total - steered, mechanical)
     of_total = total - np.nan_to_num(mechanical)
@@ -116,11 +120,26 @@ def _tilts_deg(fields: Fields, columns: dict[str, int], is_plan: bool) -> tuple[
     return mechanical, np.where(np.isnan(total), steered, of_total)
 
 
+def _refuse_lone_parts(
+    fields: Fields, columns: dict[str, int], ids: pa.Array, parts_deg: np.ndarray, is_plan: bool
+) -> None:
+    """The parts are kept only as their sum, so one part given alone would wipe out the others."""
+    is_given, cell = ~np.isnan(parts_deg), ids.fill_null("").dictionary_encode().indices.to_numpy()
+    for name, part_deg, has_part in zip(_STEERED_PARTS, parts_deg, is_given, strict=True):
+        is_used = np.bincount(cell, np.nan_to_num(part_deg) != 0)[cell] > 0
+        reason = "is empty, but counts in another row of this cell; give every part of the tilt, or none"
+        fields.fault(is_used & ~has_part & is_given.any(axis=0), reason, columns.get(name))
+        is_whole_sheet = "latitude" in columns
+        if is_plan and name != _STEERED_PARTS[0] and _STEERED_PARTS[0] not in columns and not is_whole_sheet:
+            reason = "may be only a part of the tilt; give the sum of all parts as electrical_tilt_deg"
+            fields.fault(np.nan_to_num(part_deg) != 0, reason, columns.get(name))
+
+
 def _steered_parts_deg(
     fields: Fields, columns: dict[str, int], has_total: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """(3, N) electrical, preset and digital tilt, and (N,) whether any is the vendor's "default"."""
-    sources = [columns.get(name) for name in ("electrical_tilt_deg", "preset_tilt", "digital_tilt")]
+    sources = [columns.get(name) for name in _STEERED_PARTS]
     written = np.array([fields.number(column, Quantity(), _parse_tilt) for column in sources])
     electrical, preset, digital = (fields.number(column, _STEERED_TILT, _parse_tilt) for column in sources)
     has_both = (np.nan_to_num(electrical * preset) != 0) & ~has_total
