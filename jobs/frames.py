@@ -10,6 +10,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
+from jobs.printing import python_values
 from udfs.groups import BESIDE, apply_to_groups
 
 _ROWS_PER_TASK = 500_000
@@ -31,7 +32,7 @@ def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
     schema = from_arrow_schema(table.schema)
     if not table.num_rows:
         return spark.range(0).select(*(F.lit(None).cast(key.dataType).alias(key.name) for key in schema))
-    return spark.createDataFrame(table.to_pylist(), schema)
+    return spark.createDataFrame(list(zip(*map(python_values, table.columns), strict=True)), schema)
 
 
 def task_count(spark: SparkSession, groups: int, rows: int = 0) -> int:

@@ -47,10 +47,11 @@ def pack_code(target: Path) -> None:
 
 
 def pack_environment(target: Path) -> None:
-    """This interpreter and its installed packages. Uncompressed, since that would take many minutes."""
+    """This interpreter and its installed packages."""
     library = Path(sysconfig.get_path("stdlib"))
     shared = Path(sysconfig.get_config_var("LIBDIR"), sysconfig.get_config_var("INSTSONAME"))
-    with tarfile.open(target, "w", dereference=True) as archive:
+    # Spark keeps files executable only in a .tar.gz. Really compressing gigabytes would take minutes.
+    with tarfile.open(target, "w:gz", compresslevel=0, dereference=True) as archive:
         launcher = tarfile.TarInfo("bin/python")
         launcher.size, launcher.mode = len(_PYTHON), 0o755
         archive.addfile(launcher, io.BytesIO(_PYTHON.encode()))
@@ -84,7 +85,7 @@ def main(arguments: list[str] | None = None) -> int:
         pack_code(args.out / "mrlscm.zip")
         (args.out / "submit.py").write_text(_SUBMIT)
         if args.environment:
-            pack_environment(args.out / "environment.tar")
+            pack_environment(args.out / "environment.tar.gz")
     except (InputError, OSError) as error:
         print(f"pack: {error}", file=sys.stderr)
         return 2

@@ -75,11 +75,12 @@ def plain(value: Any) -> Any:
 
 def _rows(result: pa.Table) -> Iterator[tuple[Any, ...]]:
     for batch in result.to_batches(max_chunksize=10_000):
-        columns = ([plain(value) for value in _values(column)] for column in batch.columns)
+        columns = ([plain(value) for value in python_values(column)] for column in batch.columns)
         yield from zip(*columns, strict=True)
 
 
-def _values(column: pa.Array) -> list[Any]:
+def python_values(column: pa.Array | pa.ChunkedArray) -> list[Any]:
+    """As `to_pylist`, but with a map as a dict."""
     if pa.types.is_map(column.type):
         return [None if pairs is None else dict(pairs) for pairs in column.to_pylist()]
     return column.to_pylist()
