@@ -60,23 +60,17 @@ def _totals(usage: dict) -> list:
     ]
 
 
-def run() -> None:
-    cases = {
-        "Munich": partial(run_on, partial(cities.write_tiled, tiles=1), optimize=True),
-        "Munich x 10": partial(run_on, partial(cities.write_tiled, tiles=10), optimize=True),
-        "Munich x 10, one core": partial(run_on, partial(cities.write_tiled, tiles=10), cores=1),
-        "a cell of 100,000 among 1,002 of 30": partial(
-            run_on, partial(cities.write_skewed, hot_reports=100_000, tiny_cells=1000, tiny_reports=30)
-        ),
-    }
-    write_table(
-        PAGE,
-        "commands",
-        ["command", "wall s"],
-        [[f"`mrlscm {name}`", wall_s] for name, wall_s in cached(STUDY, "commands", small_commands).items()],
-    )
-    usages = {name: cached(STUDY, name, measure) for name, measure in cases.items()}
-    one, ten, one_core = list(usages.values())[:3]
+CASES = {
+    "Munich": partial(run_on, partial(cities.write_tiled, tiles=1), optimize=True),
+    "Munich x 10": partial(run_on, partial(cities.write_tiled, tiles=10), optimize=True),
+    "a cell of 100,000 among 1,002 of 30": partial(
+        run_on, partial(cities.write_skewed, hot_reports=100_000, tiny_cells=1000, tiny_reports=30)
+    ),
+    "Munich x 10, one core": partial(run_on, partial(cities.write_tiled, tiles=10), cores=1),
+}
+
+
+def _write_jobs(usages: dict[str, dict]) -> None:
     rows = [[f"`run`, {name}", *_totals(usage)] for name, usage in usages.items()]
     rows += [
         [f"`optimize`, {name}", *_totals(usage["optimize"])]
@@ -87,31 +81,44 @@ def run() -> None:
         PAGE, "jobs", ["job", "wall s", "CPU s", "driver, MiB", "JVM, MiB", "largest worker, MiB"], rows
     )
 
-    added = 9 * len(munich.load().reports) / 1e4
-    growth = {
-        stage: (ten["cpu_s_by_stage"][stage] - one["cpu_s_by_stage"][stage]) / added for stage in _STAGES
-    }
+
+def _write_growth(one: dict, ten: dict, one_core: dict | None) -> None:
+    tile = len(munich.load().reports) / 1e4
+    spent_s = {stage: [usage["cpu_s_by_stage"].get(stage, 0.0) for usage in (one, ten)] for stage in _STAGES}
+    spent_s["all"] = [sum(usage["cpu_s_by_stage"].values()) for usage in (one, ten)]
     rows = [
-        [stage, one["cpu_s_by_stage"][stage], ten["cpu_s_by_stage"][stage], f"{growth[stage]:.2f}"]
-        for stage in _STAGES
+        [stage, small, large, f"{(large - small) / (9 * tile):.2f}"]
+        for stage, (small, large) in spent_s.items()
     ]
-    rows.append(
-        ["all", *(sum(row[column] for row in rows) for column in (1, 2)), f"{sum(growth.values()):.2f}"]
-    )
     write_table(
         PAGE, "stages", ["stage", "Munich, CPU s", "Munich x 10, CPU s", "core-s per further 10,000"], rows
     )
 
-    core_s = (
-        sum(row[0] for row in cached(core.STUDY, "default", core.default_chain).values()) * added * 10 / 9
-    )
+    core_s = 10 * tile * sum(row[0] for row in cached(core.STUDY, "default", core.default_chain).values())
     ratios = {
-        "CPU of the job over that of its numeric core, Munich x 10": sum(ten["cpu_s_by_role"].values())
-        / core_s,
-        "speed of two cores over one, Munich x 10": one_core["wall_s"] / ten["wall_s"],
         "time of `run` for ten times the cells": ten["wall_s"] / one["wall_s"],
         "time of `optimize` for ten times the cells": ten["optimize"]["wall_s"] / one["optimize"]["wall_s"],
+        "CPU of `run` over that of its numeric core, Munich x 10": spent_s["all"][1] / core_s,
     }
+    if one_core:
+        ratios["speed of two cores over one, Munich x 10"] = one_core["wall_s"] / ten["wall_s"]
     write_table(PAGE, "ratios", ["ratio", "measured"], ratios.items(), digits=2)
     largest = sorted(ten["table_mib"].items(), key=lambda pair: -pair[1])[:6]
     write_table(PAGE, "storage", ["table, Munich x 10", "MiB"], [[f"`{name}`", mib] for name, mib in largest])
+
+
+def run() -> None:
+    """The cases take minutes each, so the page is brought up to date after every one."""
+    walls_s = cached(STUDY, "commands", small_commands)
+    write_table(
+        PAGE,
+        "commands",
+        ["command", "wall s"],
+        [[f"`mrlscm {name}`", wall_s] for name, wall_s in walls_s.items()],
+    )
+    usages = {}
+    for name, measure in CASES.items():
+        usages[name] = cached(STUDY, name, measure)
+        _write_jobs(usages)
+        if len(usages) > 1:
+            _write_growth(usages["Munich"], usages["Munich x 10"], usages.get("Munich x 10, one core"))
