@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from benchmarks.vendor_files import write_munich_as_vendor_files
 from jobs.lake import Lake
@@ -39,6 +40,7 @@ def assert_located_well(positions, truth, sources):
     assert np.mean(error_m) < np.mean(distance_m(*true_place, *centres)) / 2
 
 
+@pytest.mark.slow
 def test_best_beams_give_positions_and_spectra_on_spark(spark, quick_settings, tmp_path):
     files, truth = write_munich_as_vendor_files(tmp_path / "in", [DAY], CELLS, every_s=2), true_positions(2)
     run_chain(tmp_path / "lake", [files.reports], files.cells, files.antennas, quick_settings)

@@ -21,6 +21,7 @@ def mounted(spark, tmp_path, request):
     return f"viewfs://{host}/data"
 
 
+@pytest.mark.slow
 def test_a_lake_behind_a_uri_equals_a_local_one(mounted, tmp_path, settings, one_run, capsys):
     deliver(tmp_path / "in", 2, 3)
     (tmp_path / "in" / "day [4].csv.gz").write_bytes(day_bytes(4))

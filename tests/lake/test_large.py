@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pyarrow.compute as pc
 import pyarrow.csv
+import pytest
 from deltalake import write_deltalake
 
 from jobs import working_set
@@ -13,6 +14,7 @@ from jobs.run import run_chain
 from tests.lake.helpers import ANTENNAS, SHEET, day_lines, read
 
 
+@pytest.mark.slow
 def test_large_files_and_cells_lose_no_report(settings, one_run, tmp_path, monkeypatch):
     monkeypatch.setattr(parsing, "PIECE_BYTES", 100_000)
     monkeypatch.setattr(working_set, "GROUP_REPORTS", 900)

@@ -15,6 +15,7 @@ from mrlscm.settings import Settings
 
 
 @pytest.mark.skipif(not rome.drives(), reason="the Rome drives are not here")
+@pytest.mark.slow
 def test_a_drive_without_gps_is_located_better_than_by_knn(spark, tmp_path):
     others = rome.drives()
     blanked = others.pop("tti_1")
@@ -36,6 +37,7 @@ def test_a_drive_without_gps_is_located_better_than_by_knn(spark, tmp_path):
     assert (cells["grids"] > 0).all() and not len(lake.arrow("aps"))
 
 
+@pytest.mark.slow
 def test_the_papers_settings_run_from_the_command_line(spark, tmp_path):
     day = pd.read_csv(MUNICH / "after" / "mr_2026-03-05.csv.gz", dtype=str).query(
         "gNodeBCellID == '12600103_2'"

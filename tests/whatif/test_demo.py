@@ -1,9 +1,11 @@
 import pandas as pd
+import pytest
 
 from jobs.cli import main
 from jobs.lake import Lake
 
 
+@pytest.mark.slow
 def test_the_demo_ends_with_a_plan_and_a_page(spark, tmp_path, capsys):
     lake = tmp_path / "lake"
     assert main(["demo", "--lake", str(lake), "--set", "optimize.tilts_deg=6"]) == 0
