@@ -15,63 +15,65 @@ def solve_programmes(
     start: (G, n) a feasible z. usable: (G, n) False for variables that stay at zero.
     """
     count, variables = linear.shape
-    z = start.copy()
-    binding = np.hstack([~usable, np.zeros(limits.shape[:2], bool)])  # bounds first, then limits
-    open_ = np.arange(count)
-    for _ in range(6 * binding.shape[1]):
-        target, multipliers = _solve_on_face(hessian[open_], linear[open_], limits[open_], binding[open_])
-        step = target - z[open_]
-        share, blocker = _longest_step(z[open_], step, limits[open_], binding[open_])
+    # With the programmes on the last axis, each NumPy call runs along them and not along a few variables.
+    hessian, linear, limits, z, usable = (
+        np.moveaxis(part, 0, -1).copy() for part in (hessian, linear, limits, start, usable)
+    )
+    is_tight = np.einsum("rng,ng->rg", limits, z) > 1 - _TOLERANCE  # and likely to stay so
+    binding = np.concatenate([~usable, is_tight])  # bounds first, then limits
+    found, open_ = np.empty((variables, count)), np.arange(count)
+    for _ in range(6 * len(binding)):
+        target, multipliers = _solve_on_face(hessian, linear, limits, binding)
+        step = target - z
+        share, blocker = _longest_step(z, step, limits, binding)
+        z += np.minimum(share, 1) * step
+        multipliers[:variables] *= usable
         is_blocked = share < 1
-        z[open_] += np.minimum(share, 1)[:, None] * step
-        binding[open_[is_blocked], blocker[is_blocked]] = True
-
-        multipliers[:, :variables][~usable[open_]] = 0
-        is_released = ~is_blocked & (multipliers.min(axis=1) < -_TOLERANCE)
-        binding[open_[is_released], multipliers[is_released].argmin(axis=1)] = False
-        open_ = open_[is_blocked | is_released]
-        if not len(open_):
+        going_on = np.flatnonzero(is_blocked | (multipliers.min(axis=0) < -_TOLERANCE))
+        switched = np.where(is_blocked, blocker, multipliers.argmin(axis=0))
+        binding[switched[going_on], going_on] = is_blocked[going_on]
+        found[:, open_] = z * ~binding[:variables]
+        if not len(going_on):
             break
-    return np.where(binding[:, :variables], 0, np.maximum(z, 0))
+        hessian, linear, limits, z, usable, binding, open_ = (
+            part.take(going_on, axis=-1) for part in (hessian, linear, limits, z, usable, binding, open_)
+        )
+    return np.maximum(found.T, 0)
 
 
 def _solve_on_face(
     hessian: np.ndarray, linear: np.ndarray, limits: np.ndarray, binding: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The minimum with the binding constraints as equalities, and their (G, n + R) multipliers."""
-    count, variables = linear.shape
-    is_free, is_tight = ~binding[:, :variables], binding[:, variables:]
+    """The (n, G) minimum with the binding constraints as equalities, and their (n + R, G) multipliers."""
+    variables, count = linear.shape
     # Few limits bind at once, so the equations hold only those, moved to the front.
-    order = np.argsort(~is_tight, axis=1, kind="stable")[:, : is_tight.sum(axis=1).max()]
-    grid = np.arange(count)[:, None]
-    is_held = is_tight[grid, order]
-    held = limits[grid, order] * is_held[:, :, None]
+    limit, programme = binding[variables:].nonzero()
+    row = variables - 1 + binding[variables:].cumsum(axis=0)[limit, programme]
+    size = row.max(initial=variables - 1) + 1
+    system, right = np.zeros((size, size, count)), np.zeros((size, count))
+    system[:variables, :variables] = hessian
+    system[row, :variables, programme] = limits[limit, :, programme]
+    system[:variables, variables:] = system[variables:, :variables].transpose(1, 0, 2)
+    right[:variables], right[row, programme] = ~binding[:variables], 1
+    equations = system * right * right[:, None]
+    ridge = np.where(np.arange(size) < variables, _RIDGE, -_RIDGE)[:, None]
+    equations.reshape(-1, count)[:: size + 1] += np.where(right, ridge, 1)
+    right[:variables] *= linear
+    solution = np.linalg.solve(equations.T, right.T[..., None])[..., 0].T.copy()
 
-    size = variables + order.shape[1]
-    system = np.zeros((count, size, size))
-    system[:, :variables, :variables] = hessian
-    system[:, variables:, :variables] = held
-    system[:, :variables, variables:] = held.transpose(0, 2, 1)
-    is_unknown = np.hstack([is_free, is_held])
-    system *= is_unknown[:, :, None] & is_unknown[:, None, :]
-    diagonal = np.arange(size)
-    system[:, diagonal, diagonal] += np.where(is_unknown, np.where(diagonal < variables, _RIDGE, -_RIDGE), 1)
-    solution = np.linalg.solve(system, np.hstack([linear * is_free, is_held])[..., None])
-
-    z, pressure = solution[:, :variables], solution[:, variables:]
     multipliers = np.zeros(binding.shape)
-    slope = (hessian @ z + held.transpose(0, 2, 1) @ pressure)[..., 0] - linear
-    multipliers[:, :variables] = slope * ~is_free
-    multipliers[grid, variables + order] = pressure[..., 0]
-    return z[..., 0], multipliers
+    slope = np.einsum("nsg,sg->ng", system[:variables], solution) - linear
+    multipliers[:variables] = slope * binding[:variables]
+    multipliers[variables + limit, programme] = solution[row, programme]
+    return solution[:variables], multipliers
 
 
 def _longest_step(
     z: np.ndarray, step: np.ndarray, limits: np.ndarray, binding: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """(G,) share of each step that stays feasible, and the constraint that ends it."""
-    moved = limits @ np.stack([z, step], axis=2)
-    slack, approach = np.hstack([z, 1 - moved[..., 0]]), np.hstack([-step, moved[..., 1]])
-    can_block = ~binding & (approach > _TOLERANCE)
-    shares = np.where(can_block, np.maximum(slack, 0) / np.where(can_block, approach, 1), np.inf)
-    return shares.min(axis=1), shares.argmin(axis=1)
+    slack = np.concatenate([z, 1 - np.einsum("rng,ng->rg", limits, z)])
+    approach = np.concatenate([-step, np.einsum("rng,ng->rg", limits, step)])
+    shares = np.full(slack.shape, np.inf)
+    np.divide(np.maximum(slack, 0), approach, out=shares, where=~binding & (approach > _TOLERANCE))
+    return shares.min(axis=0), shares.argmin(axis=0)

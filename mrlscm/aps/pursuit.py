@@ -27,12 +27,19 @@ class Problem:
 Chooser = Callable[[np.ndarray, np.ndarray, Spectra], np.ndarray]
 
 
+def best_new_bins(scores: np.ndarray, held: Spectra) -> np.ndarray:
+    """(G,) the best of (G, 6552) scores among the bins that are not held. It overwrites the others'."""
+    grid, slot = np.nonzero(held.power)
+    scores[grid, held.bins[grid, slot]] = -np.inf
+    return scores.argmax(axis=1)
+
+
 def pursue(problem: Problem, choose: Chooser, paths: int) -> Spectra:
     """Add the chosen column, fit all chosen ones again, drop those at zero; until `paths` are held."""
     grids = len(problem.target)
     found = Spectra(np.zeros((grids, paths), int), np.zeros((grids, paths)))
     residual = problem.target.copy()
-    open_ = np.arange(grids)
+    open_, width = np.arange(grids), 0  # no grid has used a slot past `width`
     for _ in range(ROUNDS_PER_PATH * paths):
         chosen = choose(open_, residual[open_], found.take(open_))
         column = problem.gains.T[chosen] * problem.is_heard[open_]
@@ -43,7 +50,9 @@ def pursue(problem: Problem, choose: Chooser, paths: int) -> Spectra:
             break
         slot = (found.power[open_] > 0).argmin(axis=1)
         found.bins[open_, slot] = chosen
-        found.power[open_], residual[open_] = _refit(problem, open_, found.take(open_), slot)
+        width = max(width, slot.max() + 1)
+        held = Spectra(found.bins[open_, :width], found.power[open_, :width])
+        found.power[open_, :width], residual[open_] = _refit(problem, open_, held, slot)
         has_entered = found.power[open_, slot] > 0  # else nothing changed, and nothing ever will
         open_ = open_[has_entered & ~(found.power[open_] > 0).all(axis=1)]
         if not len(open_):
@@ -59,7 +68,7 @@ def _refit(
     usable[np.arange(len(grids)), slot] = True
     columns = problem.gains.T[held.bins]
     heard = columns * problem.is_heard[grids, None]
-    norms = np.linalg.norm(heard, axis=2)
+    norms = np.sqrt(np.einsum("gcr,gcr->gc", heard, heard))
     heard /= norms[..., None]
     limits = (columns / norms[..., None] * problem.inverse_ceiling[grids, None]).transpose(0, 2, 1)
     linear = (heard @ problem.target[grids, :, None])[..., 0] - problem.penalty[grids, None] / norms

@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from mrlscm.aps.angles import BEARINGS_DEG, TILTS_DEG
+from mrlscm.aps.direct_path import NearDirectPath
 from mrlscm.aps.evidence import Evidence
-from mrlscm.aps.pursuit import Chooser, Problem, pursue
+from mrlscm.aps.pursuit import Chooser, Problem, best_new_bins, pursue
 from mrlscm.aps.spectra import MAX_BINS, Spectra
-from mrlscm.geometry import wrap_deg
 from mrlscm.settings.model import ApsSettings
 from mrlscm.units import from_db
 
-_BLOCK = 512
-_CACHED_ROWS = 8  # grids whose scores over all bins fit in the processor's cache together
+_BLOCK = 1024
 
 
 def solve_sparse(
@@ -32,10 +30,11 @@ def solve_sparse(
     def solve(grids: slice) -> Spectra:
         target, is_heard = level_mw[grids] / scale_mw[grids], evidence.heard[grids] > 0
         inverse_ceiling, penalty, paths = np.zeros_like(target), np.zeros(len(target)), settings.paths
+        choose: Chooser
         if settings.solver == "gm_nnomp":
             weakest = np.where(is_heard, target, np.inf).min(axis=1, keepdims=True)
             inverse_ceiling = (~is_heard & (evidence.unheard[grids] > 0)) / weakest
-            choose = _near_direct_path(gains_mw, is_heard, tilt_deg[grids], bearing_deg[grids], settings)
+            choose = NearDirectPath(gains_mw, is_heard, tilt_deg[grids], bearing_deg[grids], settings)
         elif settings.solver == "wnomp":
             choose = _weighted_by_magnitude(gains_mw, is_heard)
         elif settings.solver == "swomp":
@@ -53,45 +52,9 @@ def solve_sparse(
     return Spectra.in_blocks(len(level_mw), _BLOCK, solve)
 
 
-def _best_new_bins(scores: np.ndarray, held: Spectra) -> np.ndarray:
-    grid, slot = np.nonzero(held.power)
-    scores[grid, held.bins[grid, slot]] = -np.inf
-    return scores.argmax(axis=1)
-
-
 def _most_correlated(gains: np.ndarray) -> Chooser:
     """NNOMP and LASSO: argmax a_i'r."""
-    return lambda grids, residual, held: _best_new_bins(residual @ gains, held)
-
-
-def _near_direct_path(
-    gains: np.ndarray,
-    is_heard: np.ndarray,
-    tilt_deg: np.ndarray,
-    bearing_deg: np.ndarray,
-    settings: ApsSettings,
-) -> Chooser:
-    """GM-NNOMP: argmax w_i a_i'r / |a_i|, with w = exp(-(tilt off / sigma)^2 - (bearing off / sigma)^2)."""
-    over_tilt = np.exp(-(((TILTS_DEG - tilt_deg[:, None]) / settings.tilt_sigma_deg) ** 2))
-    over_bearing = np.exp(
-        -((wrap_deg(BEARINGS_DEG - bearing_deg[:, None]) / settings.azimuth_sigma_deg) ** 2)
-    )
-    patterns, pattern = np.unique(is_heard, axis=0, return_inverse=True)
-    weights = ((patterns @ gains**2) ** -0.5)[pattern.ravel()]
-    by_angle = weights.reshape(len(weights), len(TILTS_DEG), len(BEARINGS_DEG))
-    by_angle *= over_tilt[:, :, None]
-    by_angle *= over_bearing[:, None, :]
-
-    def choose(grids: np.ndarray, residual: np.ndarray, held: Spectra) -> np.ndarray:
-        chosen = np.empty(len(grids), int)
-        for start in range(0, len(grids), _CACHED_ROWS):
-            rows = slice(start, start + _CACHED_ROWS)
-            scores = residual[rows] @ gains
-            scores *= weights[grids[rows]]
-            chosen[rows] = _best_new_bins(scores, held.take(rows))
-        return chosen
-
-    return choose
+    return lambda grids, residual, held: best_new_bins(residual @ gains, held)
 
 
 def _weighted_by_magnitude(
@@ -116,6 +79,6 @@ def _weighted_by_magnitude(
             unexplained = covariance[grids] - paths.transpose(0, 2, 1) @ paths
             second_order = sum(unexplained[:, row] @ gains * gains[row] for row in range(len(gains)))
             scores += unit_rows(second_order / norm**2)
-        return _best_new_bins(np.where(correlation > 0, scores, -np.inf), held)
+        return best_new_bins(np.where(correlation > 0, scores, -np.inf), held)
 
     return choose

@@ -5,8 +5,10 @@ from scipy.optimize import minimize, nnls
 from benchmarks import munich
 from mrlscm.aps.active_set import solve_programmes
 from mrlscm.aps.angles import gain_matrix
+from mrlscm.aps.direct_path import NearDirectPath
 from mrlscm.aps.evidence import Evidence
 from mrlscm.aps.sparse import solve_sparse
+from mrlscm.aps.spectra import Spectra
 from mrlscm.geometry import direct_path
 from mrlscm.settings.model import ApsSettings
 from tests.reference import spectra as reference
@@ -47,6 +49,23 @@ def test_batched_gm_nnomp_agrees_with_the_one_grid_algorithm(cell_id):
     fitted_mw, weakest_mw = batched @ gains.T, np.nanmin(means_mw, axis=1, keepdims=True)
     assert (fitted_mw <= weakest_mw * (1 + 1e-6))[np.isnan(means_mw)].all()
     assert (batched >= 0).all() and (batched > 0).sum(axis=1).max() == 5
+
+
+@pytest.mark.parametrize(("tilt_sigma_deg", "azimuth_sigma_deg"), [(10, 30), (1, 2), (200, 5), (3, 500)])
+def test_the_next_column_is_the_best_of_all_bins(tilt_sigma_deg, azimuth_sigma_deg):
+    rng, gains = np.random.default_rng(0), munich_grids("12600101_1")[1]
+    is_heard = (rng.random((200, len(gains))) < 0.7) | (np.arange(len(gains)) == 0)
+    residual = rng.normal(size=is_heard.shape) * is_heard
+    tilt_deg, bearing_deg = np.r_[rng.uniform(2, 20, 199), 85], rng.uniform(-180, 180, 200)
+    tilt_off = (reference.TILT_DEG - tilt_deg[:, None]) / tilt_sigma_deg
+    bearing_off = ((reference.BEARING_DEG - bearing_deg[:, None] + 180) % 360 - 180) / azimuth_sigma_deg
+    scores = np.exp(-(tilt_off**2) - bearing_off**2) * (residual @ gains) / np.sqrt(is_heard @ gains**2)
+    grids, held = np.arange(200), Spectra(scores.argmax(axis=1)[:, None], np.ones((200, 1)))
+    scores[grids, held.bins[:, 0]] = -np.inf
+
+    settings = ApsSettings(tilt_sigma_deg=tilt_sigma_deg, azimuth_sigma_deg=azimuth_sigma_deg)
+    chosen = NearDirectPath(gains, is_heard, tilt_deg, bearing_deg, settings)(grids, residual, held)
+    np.testing.assert_allclose(scores[grids, chosen], scores.max(axis=1), rtol=1e-3, atol=1e-250)
 
 
 @pytest.mark.parametrize("seed", range(5))
