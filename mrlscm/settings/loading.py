@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 import tomllib
 from collections.abc import Iterable
 from dataclasses import Field, fields, replace
@@ -11,6 +12,7 @@ from typing import Any, get_args, get_origin
 from mrlscm.errors import InputError, nearest_name
 from mrlscm.settings.sections import Settings
 
+_ITEM = re.compile(r"""\s*"[^"]*"|\s*'[^']*'|[^,]+""")  # a comma between quotes stays
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 _SHORTHANDS = {"time_zone": "input.time_zone", "seed": "run.seed"}
 
@@ -72,7 +74,7 @@ def _convert(value: Any, declaration: Field[Any]) -> Any:
     if get_origin(declaration.type) is not tuple:
         return _convert_item(value, declaration.type, declaration)
     if isinstance(value, str):
-        value = [item.strip() for item in value.strip("[]").split(",") if item.strip()]
+        value = [item.strip() for item in _ITEM.findall(value.strip("[]")) if item.strip()]
     items = value if isinstance(value, list) else [value]
     return tuple(_convert_item(item, get_args(declaration.type)[0], declaration) for item in items)
 

@@ -26,6 +26,11 @@ def test_overrides_win_over_the_file_however_it_was_saved(tmp_path, encoding):
     assert settings.optimize.tilts_deg == (0.0, 2.5)
 
 
+@pytest.mark.parametrize("text", ['["a=b,c", "d=e"]', "'a=b,c',d=e"])
+def test_a_quoted_item_of_a_list_keeps_its_commas(text):
+    assert load_settings(overrides=[f"spark.options={text}"]).spark.options == ("a=b,c", "d=e")
+
+
 @pytest.mark.parametrize(
     ("override", "words"),
     [
