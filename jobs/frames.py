@@ -1,6 +1,6 @@
 """Between Arrow and DataFrames, in one way that holds for Spark 3.5 and 4."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, cast
@@ -12,6 +12,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from jobs.printing import python_values
 from udfs.groups import BESIDE, apply_to_groups
+from udfs.parcels import unpack_batches
 
 _ROWS_PER_TASK = 500_000
 _TASKS_PER_CORE = 16
@@ -69,6 +70,14 @@ def map_batches(
 ) -> DataFrame:
     """`mapInArrow`, with the result's schema in Arrow's terms."""
     return frame.mapInArrow(function, from_arrow_schema(schema))
+
+
+def unpacked(parcels: DataFrame, column: str, fields: Iterable[pa.Field]) -> DataFrame:
+    """These `fields` of the rows in the parcels of `column`. One that `parcels` has is taken from there."""
+    schema = pa.schema(fields)
+    carried = [name for name in schema.names if name in parcels.columns]
+    filled = parcels.where(F.col(column).isNotNull()).select(column, *carried)
+    return map_batches(filled, partial(unpack_batches, column=column, schema=schema), schema)
 
 
 def in_parallel(*actions: Callable[[], None]) -> None:

@@ -8,20 +8,20 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from jobs.frames import from_arrow, in_parallel
+from jobs.frames import from_arrow, in_parallel, unpacked
 from jobs.intake import parsing, repeats
 from jobs.intake.days import summarize_days
 from jobs.intake.ledger import Ledger, fault_id
-from jobs.intake.naming import reports_in
+from jobs.intake.naming import keyed_reports, reports_in
 from jobs.lake.tables import REPORT, TABLES
 from jobs.lake.writing import WritableLake, on_dates
 from jobs.listing import Entry
+from udfs.ingest import PARSED
 from udfs.outcome import Outcome
 
 log = logging.getLogger(__name__)
 
 INGEST_TABLES = ("reports", "rejects", "cell_days", "files")
-_STAGING = "_staging"
 
 
 def ingest(lake: WritableLake, ledger: Ledger, changed: Sequence[Entry], run_id: int) -> None:
@@ -46,15 +46,12 @@ def ingest(lake: WritableLake, ledger: Ledger, changed: Sequence[Entry], run_id:
         lambda: _store_rejects(lake, ledger, rows if has_rejects else None, changed, run_id),
         lambda: lake.replace("files", ledger.to_arrow()),
     )
-    lake.storage.delete(lake.path(_STAGING))
 
 
 def _parse_once(lake: WritableLake, files: dict[str, Entry]) -> DataFrame:
-    """Through disk, not a cache: a lost executor must not lead to a second reading of a changing file."""
-    parsed = parsing.parse(lake, files)
-    staging = lake.uri(f"{_STAGING}/parsed")
-    parsed.write.mode("overwrite").parquet(staging)
-    return lake.spark.read.schema(parsed.schema).parquet(staging)
+    """A second reading of a file that is changing could give other rows."""
+    lake.stage("parsed", parsing.parse(lake, files))
+    return lake.staged("parsed", PARSED)
 
 
 def _record(
@@ -93,10 +90,12 @@ def _store_reports(
         if rows is not None
         else from_arrow(lake.spark, pa.schema(REPORT).empty_table())
     )
-    if new_dates - rewritten:
+    if rows is not None and new_dates - rewritten:
         shared_dates = (new_dates & known_dates) - rewritten
-        beside = stored.where(on_dates(shared_dates)).select(*new.columns)
-        rewritten |= repeats.dates_with_repeats(new.unionByName(beside) if shared_dates else new)
+        named = keyed_reports(rows, lake, read, repeats.IDENTITY)
+        if shared_dates:
+            named = named.unionByName(stored.where(on_dates(shared_dates)).select(*named.columns))
+        rewritten |= repeats.dates_with_repeats(named)
     reports = repeats.without_repeats(new.where(f"NOT ({on_dates(rewritten)})"))
     if rewritten:
         is_retired = F.col("file_id").isin([content["file_id"] for content in retired])
@@ -125,7 +124,7 @@ def _store_rejects(
     ]
     rejects = from_arrow(lake.spark, pa.Table.from_pylist(whole, schema)).coalesce(1)
     if rows is not None:
-        lines = rows.where(F.col("reject.reason").isNotNull()).select("file", "reject.*", "file_id")
+        lines = unpacked(rows, "rejects", (key for key in schema if key.name != "run_id"))
         rejects = rejects.unionByName(lines.withColumn("run_id", F.lit(run_id)))
     outdated = ledger.outdated_rejects()
     if outdated:

@@ -6,13 +6,15 @@ from pyspark import Broadcast
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from jobs.frames import gather, map_groups, task_count
+from jobs.frames import gather, map_groups, task_count, unpacked
+from jobs.lake.tables import TABLES
 from jobs.lake.writing import WritableLake, on_dates
 from jobs.neighbours import histories
 from jobs.working_set import WorkingSet
 from mrlscm.formats.schema import REPORTS
-from udfs.locate import POSITIONS_SCHEMA, locate_group
+from udfs.locate import LOCATED_DAYS, locate_group
 
+STAGED = "located"  # LOCATED_DAYS, which the model stage reads
 MOST_GUESTS = 2000  # for each site
 _COLUMNS = [*(name for name in REPORTS.names if name not in ("cell_key", "line")), "report_id"]
 _IN_CALL_ORDER = ("call", "time_us", "report_id")
@@ -30,9 +32,9 @@ def locate(lake: WritableLake, work: WorkingSet, links: DataFrame, antennas: Bro
     )
     function = partial(locate_group, antennas=antennas, settings=lake.settings)
     with_edges = with_time_edges(gathered, lake.settings.localization.tau_s)
-    located = map_groups(with_edges, "group", function, POSITIONS_SCHEMA, order=_IN_CALL_ORDER)
+    lake.stage(STAGED, map_groups(with_edges, "group", function, LOCATED_DAYS, order=_IN_CALL_ORDER))
 
-    positions = located.withColumn("date", F.to_date("time"))
+    positions = unpacked(lake.staged(STAGED, LOCATED_DAYS), "positions", TABLES["positions"].schema)
     if lake.has("positions"):
         replaced = days.where("is_due").select("cell_id", "date")
         kept = (
@@ -41,7 +43,7 @@ def locate(lake: WritableLake, work: WorkingSet, links: DataFrame, antennas: Bro
             .join(replaced, ["cell_id", "date"], "left_anti")
         )
         positions = positions.unionByName(kept)
-    lake.replace("positions", positions.repartition("date", "cell_id"), where=on_dates(work.dates))
+    lake.replace("positions", positions, where=on_dates(work.dates))
 
 
 def with_time_edges(rows: DataFrame, tau_s: float) -> DataFrame:
@@ -63,7 +65,7 @@ def with_time_edges(rows: DataFrame, tau_s: float) -> DataFrame:
     not_too_late = F.count("time_us").over(call.rangeBetween(Window.unboundedPreceding, tau_us))
     return rows.select(
         "*", (row - 1 - too_early).alias("rows_before"), (not_too_late - row).alias("rows_after")
-    )
+    ).drop("row")
 
 
 def _call() -> Column:

@@ -29,7 +29,7 @@ from jobs.lake.reading import FORMAT_VERSION
 from jobs.lake.tables import TABLES
 from jobs.lake.writing import WritableLake
 from jobs.listing import Entry
-from jobs.locate import locate
+from jobs.locate import STAGED, locate
 from jobs.model import model
 from jobs.neighbours import heard_cells
 from jobs.progress import progress
@@ -132,6 +132,7 @@ class _Run:
 
     def finish(self, inputs: dict[str, Any], files_seen: int) -> dict[str, Any]:
         lake, journal = self.lake, self.journal
+        lake.clear_staging()
         missing = [name for name in TABLES if name != "runs" and not lake.has(name)]
         in_parallel(*(partial(lake.append, name, TABLES[name].schema.empty_table()) for name in missing))
         cells = lake.arrow("cell_status", ["status", "tried_run_id"])
@@ -191,7 +192,7 @@ class _Run:
         try:
             if work.cells:
                 journal.counts["reports_located"] = work.reports
-                if journal.done.get("locate") != inputs:
+                if journal.done.get("locate") != inputs or not lake.has_staged(STAGED):
                     with self._stage("locate", f"Locating {work.reports:,} reports"):
                         locate(lake, work, links, antennas)
                     journal.done["locate"] = inputs

@@ -35,6 +35,8 @@ _DEFAULTS = {
     "spark.sql.artifact.isolation.enabled": "false",  # or compiling each query looks classes up by RPC
     "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "1",  # statistics on cell_id
     "spark.sql.optimizer.dynamicPartitionPruning.enabled": "false",  # the jobs name their dates themselves
+    "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),  # any less, and each row is measured
+    "spark.sql.maxConcurrentOutputFileWriters": "16",  # a file for each date, without a sort by date
     **{f"spark.executorEnv.{name}": "1" for name in _THREAD_LIMITS},
 }
 _LOCAL_DEFAULTS = {

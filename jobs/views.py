@@ -2,10 +2,34 @@
 
 from string import Formatter
 
+from mrlscm.aps.angles import BEARINGS_DEG, TILTS_DEG
+
 WEAK_RSRP_DBM = -100
+
+
+def tilt_deg_sql(angle_bin: str) -> str:
+    """The tilt of one of the angular bins that `models` holds."""
+    return f"({angle_bin} div {len(BEARINGS_DEG)} * {TILTS_DEG[1] - TILTS_DEG[0]}F + {TILTS_DEG[0]}F)"
+
+
+def azimuth_deg_sql(angle_bin: str) -> str:
+    return f"({angle_bin} % {len(BEARINGS_DEG)} * {BEARINGS_DEG[1]}F)"
+
 
 # A name in braces is a table.
 VIEWS = {
+    # A row for each grid and other cell. As a table it would repeat a mast's spectra for each of its cells.
+    "neighbour_aps": f"""
+        SELECT model.cell_id AS serving_cell_id, grid.grid_id, neighbour.cell_id,
+               transform(grid.bins, bin -> float{tilt_deg_sql("bin")}) AS tilt_deg,
+               transform(grid.bins, bin -> float{azimuth_deg_sql("bin")}) AS azimuth_deg,
+               grid.power_db, model.run_id
+        FROM {{models}} AS model
+        LATERAL VIEW inline(model.spectra) mast
+        LATERAL VIEW explode(mast.cell_ids) neighbour AS cell_id
+        LATERAL VIEW inline(arrays_zip(mast.grid_ids, mast.bins, mast.power_db)) grid
+            AS grid_id, bins, power_db
+        WHERE neighbour.cell_id != model.cell_id AND size(grid.bins) > 0""",
     "strongest_path": """
         SELECT cell_id, grid_id, latitude, longitude,
                path.tilt_deg, path.azimuth_deg, path.power_db, pow(10, path.power_db / 10) / total AS share

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import pyarrow as pa
@@ -15,8 +16,11 @@ from mrlscm.settings import Settings
 from udfs.guard import Shared, describe_failure
 from udfs.model import MODEL_SCHEMA, model_cell
 from udfs.network import build_network
+from udfs.parcels import unpack
+from udfs.sampling import sample_of_calls
 
 FAILED = "failed"
+OF_THE_DAY = ("quota", "stands_for", "is_new", "fingerprint")  # columns of the working set
 CELL_RUN_SCHEMA = pa.schema(
     [
         *MODEL_SCHEMA,
@@ -28,6 +32,17 @@ CELL_RUN_SCHEMA = pa.schema(
         ("fingerprint", pa.int64()),
     ]
 )
+
+
+def run_cell_days(
+    days: pa.Table, cells: pa.Table, antennas: Shared[Mapping[str, str]], settings: Settings
+) -> pa.Table:
+    """`run_cell` on each day's quota of the `evidence` parcels. `days` also has `date` and OF_THE_DAY."""
+    samples: dict[date, list[pa.Table]] = {}
+    for part in unpack(days.select(["date", *OF_THE_DAY, "evidence"]), "evidence"):
+        day, quota = part["date"][0].as_py(), part["quota"][0].as_py()
+        samples[day] = [sample_of_calls(pa.concat_tables([*samples.get(day, []), part]), quota)]
+    return run_cell(pa.concat_tables(sample for (sample,) in samples.values()), cells, antennas, settings)
 
 
 def run_cell(

@@ -1,4 +1,4 @@
-"""Report files in; their reports, rejects and outcomes out, as rows of one schema."""
+"""Report files in; their reports, rejects and outcomes out."""
 
 import hashlib
 import hmac
@@ -19,6 +19,7 @@ from mrlscm.formats.schema import REJECTS, REPORTS
 from mrlscm.settings import Settings
 from udfs.digest import row_digests
 from udfs.outcome import Outcome
+from udfs.parcels import PARCEL, pack
 from udfs.stamp import local_stamp
 
 # A file, or a byte range of a large one. A file that is not on a local disk comes with its `content`.
@@ -28,13 +29,15 @@ PIECES = pa.schema(
 )
 HASHES = pa.schema([("file", pa.string()), ("sha256", pa.string())])
 
-# A row is a report (it has a time), a reject or an outcome.
+REPORT_ROWS = pa.schema([*REPORTS, ("digest", pa.int64())])
+_SPELLING = pa.struct([("cell_key", pa.string()), ("cell_id", pa.string())])
+# A row holds a batch of a file, or else how reading it went.
 PARSED = pa.schema(
     [
-        *(key.with_nullable(True) for key in REPORTS),
-        ("digest", pa.int64()),
         ("file_id", pa.string()),
-        ("reject", pa.struct(REJECTS)),
+        ("reports", PARCEL),  # of REPORT_ROWS
+        ("spellings", pa.list_(_SPELLING)),  # of their cells
+        ("rejects", PARCEL),  # of REJECTS
         ("outcome", pa.string()),
     ]
 )
@@ -103,32 +106,36 @@ def _parsed(batches: Iterator[Batch], file_id: str, settings: Settings) -> Itera
         for batch in batches:
             outcome += Outcome.of(batch)
             skips.update(batch.skips)
-            yield from _rows(_report_columns(batch.reports, settings.lake.call_id_key), file_id)
-            yield from _rows(_reject_columns(batch.rejects, settings.lake.call_id_key), file_id)
+            values = _packed(batch, settings.lake.call_id_key)
+            yield pa.RecordBatch.from_pylist([{"file_id": file_id} | values], PARSED)
     except InputError as error:
         outcome = Outcome(fault=str(error))
     except Exception as error:  # one file must not cost the night
         cause = (error.strerror if isinstance(error, OSError) else "") or str(error)
         outcome = Outcome(fault=f"It could not be read: {cause or type(error).__name__}.", may_pass=True)
     outcome.note = ", ".join(f"{count} {kind} skipped" for kind, count in sorted(skips.items()))
-    yield from _rows({"outcome": pa.array([outcome.to_json()])}, file_id)
+    yield pa.RecordBatch.from_pylist([{"file_id": file_id, "outcome": outcome.to_json()}], PARSED)
 
 
-def _report_columns(reports: pa.Table, call_id_key: str) -> dict[str, pa.Array]:
+def _packed(batch: Batch, call_id_key: str) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    if len(batch.reports):
+        spellings = batch.reports.group_by(_SPELLING.names, use_threads=False).aggregate([])
+        values = {
+            "reports": pack(_report_rows(batch.reports, call_id_key)),
+            "spellings": spellings.to_pylist(),
+        }
+    if len(batch.rejects):
+        columns = dict(zip(batch.rejects.column_names, batch.rejects.columns, strict=True))
+        if call_id_key:  # the text holds the id as it was
+            columns["text"] = pa.nulls(len(batch.rejects), pa.string())
+        values["rejects"] = pack(pa.table(columns, schema=REJECTS))
+    return values
+
+
+def _report_rows(reports: pa.Table, call_id_key: str) -> pa.Table:
     columns = {name: reports[name].combine_chunks() for name in REPORTS.names}
     columns["digest"] = pa.array(row_digests(columns[name] for name in _MEASURED))
-    return columns | ({"call_id": hash_call_ids(reports["call_id"], call_id_key)} if call_id_key else {})
-
-
-def _reject_columns(rejects: pa.Table, call_id_key: str) -> dict[str, pa.Array]:
-    columns = {name: rejects[name].combine_chunks() for name in REJECTS.names}
-    if call_id_key:  # the text holds the id as it was
-        columns["text"] = pa.nulls(len(rejects), pa.string())
-    return {"reject": pa.StructArray.from_arrays(list(columns.values()), fields=list(REJECTS))}
-
-
-def _rows(columns: dict[str, pa.Array], file_id: str) -> list[pa.RecordBatch]:
-    count = len(next(iter(columns.values())))
-    columns = columns | {"file_id": pa.repeat(file_id, count)}
-    full = [columns[key.name] if key.name in columns else pa.nulls(count, key.type) for key in PARSED]
-    return pa.table(full, schema=PARSED).to_batches() if count else []
+    if call_id_key:
+        columns["call_id"] = hash_call_ids(reports["call_id"], call_id_key)
+    return pa.table(columns, schema=REPORT_ROWS)

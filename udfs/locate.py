@@ -1,4 +1,4 @@
-"""One group's reports in, their positions out."""
+"""One group's reports in; their positions, and the evidence for their cells' models, out."""
 
 from collections.abc import Mapping
 
@@ -6,38 +6,65 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mrlscm.formats.schema import TIME
 from mrlscm.localization import Source, locate
 from mrlscm.network import Network
 from mrlscm.reports import Reports
 from mrlscm.settings import Settings
 from udfs.guard import Shared, describe_failure
 from udfs.network import build_network
+from udfs.parcels import PARCEL, pack
+from udfs.sampling import sample_of_calls
 
-POSITIONS_SCHEMA = pa.schema(
+_PLACE = [
+    *((name, pa.float64()) for name in ("latitude", "longitude", "radius_m", "cell_error_m")),
+    ("source", pa.string()),
+    ("problem", pa.string()),
+]
+_POSITION = ["call_id", "time", "report_id", *(name for name, _ in _PLACE)]
+# A row is a cell's day, or as much of it as lay in one group.
+LOCATED_DAYS = pa.schema(
     [
         ("cell_id", pa.string()),
-        ("call_id", pa.string()),
-        ("time", TIME),
-        ("report_id", pa.int64()),
-        *((name, pa.float64()) for name in ("latitude", "longitude", "radius_m", "cell_error_m")),
-        ("source", pa.string()),
-        ("problem", pa.string()),
+        ("date", pa.date32()),
+        ("positions", PARCEL),  # of _POSITION
+        ("evidence", PARCEL),  # the reports with their positions, as many as a model may take
     ]
 )
-_KEYS = ["cell_id", "call_id", "time", "report_id"]
+_GPS_NAMES = {"latitude": "gps_latitude", "longitude": "gps_longitude"}
+_FOR_LOCATING = ("group", "time_us", "is_wanted", "is_guest", "rows_before", "rows_after")
 
 
 def locate_group(
     rows: pa.Table, cells: pa.Table, antennas: Shared[Mapping[str, str]], settings: Settings
 ) -> pa.Table:
-    """The positions of the rows marked `is_wanted`.
+    """LOCATED_DAYS of the rows marked `is_wanted`.
 
-    rows: reports sorted by call and time, with `is_wanted`, `is_guest`, `rows_before` and `rows_after`.
-    If the group fails, each cell is tried alone, so that only the guilty one is lost.
+    rows: reports sorted by `call` and time, with `is_wanted`, `is_guest`, `rows_before` and `rows_after`.
     """
     if not pc.any(rows["is_wanted"]).as_py():
-        return POSITIONS_SCHEMA.empty_table()
+        return LOCATED_DAYS.empty_table()
+    located = _located(rows, cells, antennas, settings).drop_columns(_FOR_LOCATING)
+    days = (
+        pa.table(
+            {
+                "cell_id": located["cell_id"],
+                "date": located["time"].cast(pa.date32()),
+                "row": np.arange(len(located)),
+            }
+        )
+        .group_by(["cell_id", "date"], use_threads=False)
+        .aggregate([("row", "list")])
+    )
+    parts = [located.take(numbers.values) for numbers in days["row_list"]]
+    positions = [pack(part.select(_POSITION)) for part in parts]
+    evidence = [pack(sample_of_calls(part, settings.lake.evidence_reports)) for part in parts]
+    return pa.table([days["cell_id"], days["date"], positions, evidence], schema=LOCATED_DAYS)
+
+
+def _located(
+    rows: pa.Table, cells: pa.Table, antennas: Shared[Mapping[str, str]], settings: Settings
+) -> pa.Table:
+    """If the group fails, each cell is tried alone, so that only the guilty one is lost."""
     try:
         time_edges = rows["rows_before"].to_numpy(), rows["rows_after"].to_numpy()
         return _positions(rows, build_network(cells, antennas.value), settings, time_edges)
@@ -58,8 +85,7 @@ def _locate_alone(
         nothing = pa.nulls(len(rows), pa.float64())
         source = pc.if_else(rows["latitude"].is_valid(), Source.GPS.value, Source.UNKNOWN.value)
         problem = pa.repeat(f"Locating failed: {describe_failure(error)}", len(rows))
-        columns = [*rows.select([*_KEYS, "latitude", "longitude"]).columns, nothing, nothing, source, problem]
-        return pa.table(columns, schema=POSITIONS_SCHEMA)
+        return _with_places(rows, rows["latitude"], rows["longitude"], nothing, nothing, source, problem)
 
 
 def _positions(
@@ -74,9 +100,14 @@ def _positions(
     )
     numbers = (found.latitude, found.longitude, found.radius_m, error_m[reports.serving])
     columns = [
-        *rows.select(_KEYS).columns,
         *(pa.array(np.asarray(values, float), from_pandas=True) for values in numbers),
         pa.array(found.source, pa.string()),
         pa.nulls(len(rows), pa.string()),
     ]
-    return pa.table(columns, schema=POSITIONS_SCHEMA).filter(rows["is_wanted"])
+    return _with_places(rows, *columns).filter(rows["is_wanted"])
+
+
+def _with_places(rows: pa.Table, *places: pa.Array | pa.ChunkedArray) -> pa.Table:
+    """`rows` with the columns of _PLACE. Their own fixes stay, under other names."""
+    reports = rows.rename_columns(_GPS_NAMES)
+    return pa.table([*reports.columns, *places], schema=pa.schema([*reports.schema, *_PLACE]))

@@ -1,23 +1,22 @@
 """Give each report the id that its cell has in the lake."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from jobs.frames import unpacked
 from jobs.lake import Lake
 from jobs.lake.tables import REPORT
 from udfs.outcome import UNNAMED, Outcome
 
+_UNPACKED = [key.name for key in REPORT if key.name != "date"]
 _FARTHEST_DEG = 0.2  # about 20 km; past it, the same PCI is another cell
 
 
-def reports_in(rows: DataFrame, lake: Lake, outcomes: Iterable[Outcome]) -> DataFrame:
-    """The reports among parsed rows, with the columns of REPORT and one spelling for each cell."""
-    reports = rows.where(F.col("time").isNotNull())
-    if lake.has("cells") and any(outcome.has_unnamed_cells for outcome in outcomes):
-        reports = named_by_pci(reports, lake.frame("cells"))
-    spellings = reports.select("cell_key", "cell_id", F.lit(1).alias("rank"))
+def reports_in(parsed: DataFrame, lake: Lake, outcomes: Iterable[Outcome]) -> DataFrame:
+    """The reports in the parcels of `parsing.of_files`, as REPORT, with one spelling for each cell."""
+    spellings = parsed.select(F.inline("spellings"), F.lit(1).alias("rank"))
     for name in filter(lake.has, ("cells", "cell_days")):
         spellings = spellings.unionByName(
             lake.frame(name).select("cell_key", "cell_id", F.lit(0).alias("rank"))
@@ -25,8 +24,19 @@ def reports_in(rows: DataFrame, lake: Lake, outcomes: Iterable[Outcome]) -> Data
     spelling = spellings.groupBy("cell_key").agg(
         F.min(F.struct("rank", "cell_id"))["cell_id"].alias("cell_id")
     )
-    respelt = reports.drop("cell_id").join(F.broadcast(spelling), "cell_key", "inner")
-    return respelt.withColumn("date", F.to_date("time")).select(*(key.name for key in REPORT))
+    reports = keyed_reports(parsed, lake, outcomes, [name for name in _UNPACKED if name != "cell_id"])
+    return reports.join(F.broadcast(spelling), "cell_key", "inner").select(*(key.name for key in REPORT))
+
+
+def keyed_reports(
+    parsed: DataFrame, lake: Lake, outcomes: Iterable[Outcome], names: Sequence[str]
+) -> DataFrame:
+    """These columns of the reports, and `date`. They are named because Spark cannot prune inside a parcel."""
+    if lake.has("cells") and any(outcome.has_unnamed_cells for outcome in outcomes):
+        reports = named_by_pci(unpacked(parsed, "reports", map(REPORT.field, _UNPACKED)), lake.frame("cells"))
+    else:
+        reports = unpacked(parsed, "reports", map(REPORT.field, names))
+    return reports.select(*names, F.to_date("time").alias("date"))
 
 
 def named_by_pci(reports: DataFrame, cells: DataFrame) -> DataFrame:

@@ -11,12 +11,13 @@ from pyspark.sql import functions as F
 
 from jobs.lake.tables import REPORT
 
+IDENTITY = ("cell_key", "call_id", "time", "digest")
 _COLUMNS = [key.name for key in REPORT]
 
 
 def dates_with_repeats(reports: DataFrame) -> set[date]:
-    """The days on which two rows may be one report."""
-    counts = reports.groupBy("date", "cell_id", _moment().alias("moment")).count()
+    """The days on which two rows, of `date` and IDENTITY, may be one report."""
+    counts = reports.groupBy("date", _moment().alias("moment")).count()
     return {row["date"] for row in counts.where(F.col("count") > 1).select("date").distinct().collect()}
 
 

@@ -86,8 +86,6 @@ _COMMENTS = {
     "tilt_deg": "Departure angle below the horizon",
     "azimuth_deg": "Departure bearing, clockwise from north",
     "power_db": "Path gain at this angle [dB]",
-    "serving_cell_id": "The cell whose grid this is",
-    "neighbour_aps.cell_id": "The neighbour whose spectrum this is",
     "cell_status.grids": "Number of grids",
     "runs.run_id": "Counts the finished runs from 1",
     "started": "When the first attempt began",

@@ -110,17 +110,6 @@ def _aps() -> _Columns:
     return [("cell_id", _TEXT), ("grid_id", pa.int32()), *angles, ("run_id", _COUNT)]
 
 
-def _neighbour_aps() -> _Columns:
-    angles = _typed(pa.list_(pa.float32()), "tilt_deg azimuth_deg power_db")
-    return [
-        ("serving_cell_id", _TEXT),
-        ("grid_id", pa.int32()),
-        ("cell_id", _TEXT),
-        *angles,
-        ("run_id", _COUNT),
-    ]
-
-
 def _cell_status() -> _Columns:
     return [
         *_typed(_TEXT, "cell_id status message"),
@@ -157,7 +146,6 @@ TABLES = {
         Table("models", "a cell's whole model", _models),
         Table("grids", "one grid of a cell", _grids),
         Table("aps", "one angle of a grid's spectrum", _aps),
-        Table("neighbour_aps", "a neighbour's spectrum at a grid of the serving cell", _neighbour_aps),
         Table("cell_status", "how a cell fared", _cell_status),
         Table("runs", "a finished run", _runs),
     )

@@ -21,6 +21,8 @@ from jobs.session import start
 from mrlscm.errors import InputError
 from mrlscm.settings import Settings
 
+_STAGING = "_staging"
+
 
 class WritableLake(Lake):
     """A locked lake, whose reads see its own writes."""
@@ -50,6 +52,21 @@ class WritableLake(Lake):
             self._write(
                 name, rows, "overwrite", {"mergeSchema": "true"} | ({"replaceWhere": where} if where else {})
             )
+
+    def stage(self, name: str, parcels: DataFrame) -> None:
+        """Keep a costly result until `clear_staging`. A lost executor would make a cache compute it again."""
+        plain = {"compression": "none", "parquet.enable.dictionary": "false"}  # parcels come compressed
+        self.check_lock()
+        parcels.write.mode("overwrite").options(**plain).parquet(self.uri(f"{_STAGING}/{name}"))
+
+    def has_staged(self, name: str) -> bool:
+        return self.storage.exists(self.path(f"{_STAGING}/{name}"))
+
+    def staged(self, name: str, schema: pa.Schema) -> DataFrame:
+        return self.spark.read.schema(from_arrow_schema(schema)).parquet(self.uri(f"{_STAGING}/{name}"))
+
+    def clear_staging(self) -> None:
+        self.storage.delete(self.path(_STAGING))
 
     def restore(self, name: str, version: int) -> None:
         if self.versions[name] == version:

@@ -4,7 +4,6 @@ import gzip
 import os
 from functools import cache
 
-import pyarrow as pa
 from deltalake import DeltaTable
 from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
 
@@ -16,7 +15,7 @@ CELLS = ("12600101_1", "12600101_3", "12600103_1")
 SHEET, ANTENNAS = MUNICH / "cells.csv", MUNICH / "codebooks.json"
 QUICK = ["localization.epochs=10", "aps.neighbour_sites=1"]
 DATA_TABLES = [name for name in TABLES if name not in ("runs", "files")]
-RESULTS = ("reports", "positions", "grids", "aps", "neighbour_aps", "cell_status")
+RESULTS = ("reports", "positions", "grids", "aps", "models", "cell_status")
 BOOKKEEPING = {"run_id", "tried_run_id", "seconds", "misfit_db", "file", "file_modified"}
 
 
@@ -56,8 +55,8 @@ def contents(lake, name):
     """A table's rows in a fixed order, without what tells when and how they came."""
     table = read(lake, name)
     table = table.select([column for column in table.column_names if column not in BOOKKEEPING])
-    keys = ("serving_cell_id", "cell_id", "report_id", "grid_id", "tilt_deg", "azimuth_deg")
-    order = [key for key in keys if key in table.column_names and not pa.types.is_list(table[key].type)]
+    keys = ("cell_id", "report_id", "grid_id", "tilt_deg", "azimuth_deg")
+    order = [key for key in keys if key in table.column_names]
     return table.sort_by([(key, "ascending") for key in order])
 
 

@@ -55,6 +55,10 @@ def test_aps_holds_the_models_spectra(one_run):
     np.testing.assert_allclose(10 ** (aps["power_db"] / 10), power[power > 0], rtol=1e-5)
 
 
+def test_a_finished_run_leaves_only_tables_and_its_marks(one_run):
+    assert {path.name for path in one_run.iterdir()} - {"_lake.json", "_lock"} == set(TABLES)
+
+
 def refusal(capsys, *arguments):
     assert main([str(argument) for argument in arguments]) == 2
     return capsys.readouterr().err

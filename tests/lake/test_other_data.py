@@ -8,6 +8,7 @@ import pytest
 from benchmarks import munich, rome
 from jobs.cli import main
 from jobs.lake import Lake
+from jobs.query import query
 from jobs.run import run_chain
 from mrlscm.data import MUNICH
 from mrlscm.geometry import distance_m
@@ -58,4 +59,4 @@ def test_the_papers_settings_run_from_the_command_line(spark, tmp_path):
     lake = Lake.open(tmp_path / "lake")
     assert set(lake.arrow("positions")["source"].to_pylist()) == {"gps", "hgnn"}
     assert lake.arrow("aps").to_pandas().groupby("grid_id").size().max() == 5
-    assert not len(lake.arrow("neighbour_aps"))
+    assert not len(query(lake, "SELECT * FROM neighbour_aps"))

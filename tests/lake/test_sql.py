@@ -12,6 +12,8 @@ import pytest
 from jobs.cli import main
 from jobs.lake import Lake
 from jobs.query import query, register
+from mrlscm.aps.angles import BEARINGS_DEG, BIN_TILT_DEG
+from mrlscm.model.rows import from_rows
 from tests.lake.helpers import CELLS, read
 
 QUERIES = re.findall(r"```sql\n(.*?)```", (Path(__file__).parents[2] / "docs/sql.md").read_text(), re.DOTALL)
@@ -42,6 +44,21 @@ def test_the_views_agree_with_numpy(one_run):
     assert list(found.values()) == pytest.approx(
         [strongest["tilt_deg"], strongest["azimuth_deg"], share.max(), tilt_spread, azimuth_spread]
     )
+
+
+def test_neighbour_aps_holds_the_other_cells_spectra(one_run):
+    lake = Lake.open(one_run)
+    (model,) = from_rows(lake.arrow("models", cell_ids=CELLS[:1]))
+    text = f"SELECT * FROM neighbour_aps WHERE serving_cell_id = '{CELLS[0]}' AND grid_id = 3"
+    rows = {row["cell_id"]: row for row in query(lake, text).to_pylist()}
+    spectra = {cell_id: mast.spectra.take(3) for mast in model.masts for cell_id in mast.cell_ids}
+    assert len(model.masts) > 1 and set(rows) == set(spectra) - {CELLS[0]}
+    for cell_id, row in rows.items():
+        power = spectra[cell_id].power
+        bins = spectra[cell_id].bins[power > 0]
+        assert row["tilt_deg"] == BIN_TILT_DEG[bins].tolist()
+        assert row["azimuth_deg"] == BEARINGS_DEG[bins % len(BEARINGS_DEG)].tolist()
+        assert row["power_db"] == pytest.approx(10 * np.log10(power[power > 0]))
 
 
 def test_csv_is_plain_data(one_run, capsys):

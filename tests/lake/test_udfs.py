@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pytest
 
 from mrlscm.settings import Settings
@@ -15,6 +14,8 @@ from udfs.digest import row_digests
 from udfs.groups import apply_to_groups
 from udfs.ingest import PIECES, parse_files
 from udfs.outcome import Outcome
+from udfs.parcels import pack, unpack
+from udfs.sampling import sample_of_calls
 from udfs.stamp import local_stamp
 
 
@@ -44,6 +45,27 @@ def test_groups_are_whole_however_batches_cut_them(seed):
     )
 
 
+def test_a_parcel_comes_back_with_the_values_of_its_row():
+    tables = [pa.table({"beams": [[-80.0, None], None]}), pa.table({"beams": [[-90.0]]})]
+    rows = pa.table({"file": ["a", "b"], "parcel": list(map(pack, tables))})
+    assert pa.concat_tables(unpack(rows, "parcel")).to_pydict() == {
+        "beams": [[-80.0, None], None, [-90.0]],
+        "file": ["a", "a", "b"],
+    }
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sample_takes_whole_calls_however_the_day_was_cut(seed):
+    generator = np.random.default_rng(seed)
+    columns = {name: generator.integers(0, 20, 200) for name in ("call", "time")}
+    day = pa.table(columns | {"report_id": np.arange(200)})
+    whole, cut = sample_of_calls(day, 45), int(generator.integers(1, 200))
+    parts = pa.concat_tables(sample_of_calls(part, 60) for part in (day[:cut], day[cut:]))
+    assert len(whole) == 45 and sample_of_calls(parts, 45) == whole
+    taken = np.bincount(whole["call"])[:-1]
+    assert taken.tolist() == np.bincount(day["call"])[: len(taken)].tolist()
+
+
 def parse(path, settings, stamp=None):
     piece = {"file": str(path), "file_id": "1", "stamp": stamp or local_stamp(path)}
     return pa.Table.from_batches(parse_files([pa.RecordBatch.from_pylist([piece], PIECES)], settings))
@@ -55,11 +77,14 @@ def test_a_key_leaves_no_call_id_in_reports_or_rejects(tmp_path):
     (tmp_path / "a.csv").write_text(header + line + "never," + line.partition(",")[2])
     settings = replace(Settings(), lake=replace(Settings().lake, call_id_key="secret"))
     rows = parse(tmp_path / "a.csv", settings)
-    assert rows["call_id"].drop_null().to_pylist() == [
+    (reports,), (rejects,) = (
+        unpack(rows.select([name]).drop_null(), name) for name in ("reports", "rejects")
+    )
+    assert reports["call_id"].to_pylist() == [
         hmac.new(b"secret", call_id.encode(), hashlib.sha256).hexdigest()[:32]
     ]
-    assert pc.count(rows["reject"]).as_py() == 1
-    assert call_id not in str(rows.to_pylist())
+    assert len(rejects) == 1
+    assert call_id not in str([table.to_pylist() for table in (reports, rejects, rows.select(["outcome"]))])
 
 
 def test_a_file_that_changed_since_the_listing_waits_for_the_next_run(tmp_path):
