@@ -9,16 +9,13 @@ _RIDGE = 1e-13  # keeps the equations regular when columns coincide
 def solve_programmes(
     hessian: np.ndarray, linear: np.ndarray, limits: np.ndarray, start: np.ndarray, usable: np.ndarray
 ) -> np.ndarray:
-    """(G, n) z that minimises z'Hz / 2 - g'z subject to z >= 0 and C z <= 1.
+    """(n, G) z that minimises z'Hz / 2 - g'z subject to z >= 0 and C z <= 1.
 
-    hessian: (G, n, n) H. linear: (G, n) g. limits: (G, R, n) C; a row of zeros limits nothing.
-    start: (G, n) a feasible z. usable: (G, n) False for variables that stay at zero.
+    hessian: (n, n, G) H. linear: (n, G) g. limits: (R, n, G) C; a row of zeros limits nothing.
+    start: (n, G) a feasible z. usable: (n, G) False for variables that stay at zero.
+    With the programmes on the last axis, each NumPy call runs along them and not along a few variables.
     """
-    count, variables = linear.shape
-    # With the programmes on the last axis, each NumPy call runs along them and not along a few variables.
-    hessian, linear, limits, z, usable = (
-        np.moveaxis(part, 0, -1).copy() for part in (hessian, linear, limits, start, usable)
-    )
+    (variables, count), z = linear.shape, start.copy()
     is_tight = np.einsum("rng,ng->rg", limits, z) > 1 - _TOLERANCE  # and likely to stay so
     binding = np.concatenate([~usable, is_tight])  # bounds first, then limits
     found, open_ = np.empty((variables, count)), np.arange(count)
@@ -38,7 +35,7 @@ def solve_programmes(
         hessian, linear, limits, z, usable, binding, open_ = (
             part.take(going_on, axis=-1) for part in (hessian, linear, limits, z, usable, binding, open_)
         )
-    return np.maximum(found.T, 0)
+    return np.maximum(found, 0)
 
 
 def _solve_on_face(
@@ -56,8 +53,10 @@ def _solve_on_face(
     system[:variables, variables:] = system[variables:, :variables].transpose(1, 0, 2)
     right[:variables], right[row, programme] = ~binding[:variables], 1
     equations = system * right * right[:, None]
-    ridge = np.where(np.arange(size) < variables, _RIDGE, -_RIDGE)[:, None]
-    equations.reshape(-1, count)[:: size + 1] += np.where(right, ridge, 1)
+    diagonal = equations.reshape(-1, count)[:: size + 1]
+    diagonal += 1 - right
+    diagonal[:variables] += _RIDGE
+    diagonal[variables:] -= _RIDGE
     right[:variables] *= linear
     solution = np.linalg.solve(equations.T, right.T[..., None])[..., 0].T.copy()
 

@@ -34,6 +34,8 @@ class NearDirectPath:
         turn_deg = wrap_deg(BEARINGS_DEG - bearing_deg[:, None])
         self.over_bearing = np.exp(-np.square(turn_deg / settings.azimuth_sigma_deg))
 
+        self.all_weights: dict[int, np.ndarray] = {}  # a grid that leaves the band once tends to again
+
         demand = self.over_tilt.sum(axis=0)
         low, high = np.flatnonzero(demand >= _BAND_WEIGHT * demand.max())[[0, -1]]
         tilts = slice(low, high + 1)
@@ -72,9 +74,13 @@ class NearDirectPath:
         return best + self.first_bin, score
 
     def _best_of_all(self, grids: np.ndarray, residual: np.ndarray, held: Spectra) -> np.ndarray:
-        squared_norms = self.is_heard[grids].astype(float) @ self.squared_gains
-        scores = _weights(squared_norms, self.over_tilt[grids], self.over_bearing[grids])
-        scores *= residual @ self.gains
+        if new := [grid for grid in grids if grid not in self.all_weights]:
+            squared_norms = self.is_heard[new].astype(float) @ self.squared_gains
+            weights = _weights(squared_norms, self.over_tilt[new], self.over_bearing[new])
+            self.all_weights.update(zip(new, weights, strict=True))
+        scores = residual @ self.gains
+        for row, grid in zip(scores, grids, strict=True):
+            row *= self.all_weights[grid]
         return best_new_bins(scores, held)
 
 

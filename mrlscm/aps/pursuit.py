@@ -64,13 +64,14 @@ def _refit(
     problem: Problem, grids: np.ndarray, held: Spectra, slot: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Step 10 on the held columns and the new one in `slot`: powers (G', C) and residuals (G', R)."""
-    usable = held.power > 0
-    usable[np.arange(len(grids)), slot] = True
-    columns = problem.gains.T[held.bins]
-    heard = columns * problem.is_heard[grids, None]
-    norms = np.sqrt(np.einsum("gcr,gcr->gc", heard, heard))
-    heard /= norms[..., None]
-    limits = (columns / norms[..., None] * problem.inverse_ceiling[grids, None]).transpose(0, 2, 1)
-    linear = (heard @ problem.target[grids, :, None])[..., 0] - problem.penalty[grids, None] / norms
-    z = solve_programmes(heard @ heard.transpose(0, 2, 1), linear, limits, held.power * norms, usable)
-    return z / norms, problem.target[grids] - (z[:, None] @ heard)[:, 0]
+    power, target = held.power.T.copy(), problem.target[grids].T.copy()
+    usable = power > 0
+    usable[slot, np.arange(len(grids))] = True
+    columns = problem.gains.take(held.bins.T, axis=1)  # (R, C, G')
+    heard = columns * problem.is_heard[grids].T.astype(float, order="C")[:, None]
+    norms = np.sqrt(np.einsum("rcg,rcg->cg", heard, heard))
+    heard /= norms
+    limits = columns / norms * problem.inverse_ceiling[grids].T.copy()[:, None]
+    linear = np.einsum("rcg,rg->cg", heard, target) - problem.penalty[grids] / norms
+    z = solve_programmes(np.einsum("rcg,rdg->cdg", heard, heard), linear, limits, power * norms, usable)
+    return (z / norms).T, (target - np.einsum("rcg,cg->rg", heard, z)).T

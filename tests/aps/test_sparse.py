@@ -74,12 +74,12 @@ def test_programmes_reach_scipys_minimum(seed):
     matrix, target, limits = rng.random((20, 6, 4)), 3 * rng.random((20, 6)), rng.random((20, 3, 4))
     limits[::2] = 0
     found = solve_programmes(
-        matrix.transpose(0, 2, 1) @ matrix,
-        np.einsum("gmn,gm->gn", matrix, target),
-        limits,
-        np.zeros((20, 4)),
-        np.ones((20, 4), bool),
-    )
+        np.einsum("gmn,gmk->nkg", matrix, matrix),
+        np.einsum("gmn,gm->ng", matrix, target),
+        limits.transpose(1, 2, 0),
+        np.zeros((4, 20)),
+        np.ones((4, 20), bool),
+    ).T
     for z, a, y, c in zip(found, matrix, target, limits, strict=True):
         expected = reference.constrained_nnls(a, y, c, 1.0) if c.any() else nnls(a, y)[0]
         np.testing.assert_allclose(z, expected, atol=1e-6)
