@@ -19,6 +19,8 @@ from udfs.whatif import SCORE_SCHEMA, score_cell
 
 log = logging.getLogger(__name__)
 
+_CELLS_PER_TASK = 50  # their models may reach a worker in one Arrow batch
+
 
 def evaluate(lake: Lake, paths: Sequence[str], sheet: str | None = None) -> pa.Table:
     """A row of SCORE_SCHEMA for each cell that can be scored. `sheet` adds settings that the lake lacks."""
@@ -43,7 +45,9 @@ def evaluate(lake: Lake, paths: Sequence[str], sheet: str | None = None) -> pa.T
                 F.filter("spectra", lambda mast: F.array_contains(mast.cell_ids, F.col("scored_id"))),
             )
         )
-        gathered = gather(reports, "scored_id", task_count(lake.spark, scored.count()), beside=models)
+        count = scored.count()
+        tasks = max(task_count(lake.spark, count), count // _CELLS_PER_TASK)
+        gathered = gather(reports, "scored_id", tasks, beside=models)
         udf = partial(score_cell, antenna_texts=lake.antenna_texts(), settings=lake.settings)
         scores = to_arrow(map_groups(gathered, "scored_id", udf, SCORE_SCHEMA)).sort_by("cell_id")
     return _scored(scores, ", ".join(paths))

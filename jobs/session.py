@@ -48,6 +48,7 @@ _LOCAL_DEFAULTS = {
     "spark.sql.maxPlanStringLength": "1000",
     "spark.sql.codegen.cache.maxEntries": "2000",
     "spark.databricks.delta.snapshotPartitions": "1",
+    "spark.databricks.delta.allFilesInCrc.enabled": "false",  # spares a Spark job after each commit
     "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "4",
 }
