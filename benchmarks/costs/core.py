@@ -53,6 +53,11 @@ def default_chain() -> dict[str, list]:
     }
 
 
+def city_s() -> float:
+    """CPU seconds of the default chain on the whole city."""
+    return sum(row[0] for row in default_chain().values()) * len(munich.load().reports) / 1e4
+
+
 def plain_paper() -> dict[str, list]:
     """The same for the baseline, on a few cells."""
     torch.set_num_threads(1)

@@ -1,17 +1,16 @@
 """The commands as users run them, Spark included, with CPU and memory over the whole process tree."""
 
+import json
 import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import munich
-from benchmarks.costs import cities, core
+from benchmarks.costs import cities, core, growth
 from benchmarks.costs.meters import measure_command
 from benchmarks.studies.results import cached, write_table
 
-STUDY, PAGE = "costs-job", "sizing.md"
-_STAGES = ("start", "read", "plan", "locate", "model", "publish")
+STUDY, PAGE = "costs-job", core.PAGE
 _ROLES = ("driver", "jvm", "worker")
 
 
@@ -30,6 +29,25 @@ def run_on(write: Callable[[Path], list], cores: int = 2, optimize: bool = False
                 "optimize", "--lake", lake, "--tilts", "0,3,6,9,12", "--out", Path(scratch, "plan.csv")
             )
         return usage
+
+
+def run_beside_core(tiles: int) -> dict:
+    """With `core_s`: the numeric core's CPU on as many tiles, half before the job and half after it."""
+    before_s = sum(core.city_s() for _ in range(tiles // 2))
+    usage = run_on(partial(cities.write_tiled, tiles=tiles), optimize=True)
+    return usage | {"core_s": before_s + sum(core.city_s() for _ in range(tiles - tiles // 2))}
+
+
+def shuffled_mib() -> float:
+    """Shuffle written for the city, from Spark's event log. Logging costs CPU, so this run is not timed."""
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryDirectory() as logs:
+        logging = {"enabled": "true", "dir": logs, "compress": "false", "rolling.enabled": "false"}
+        options = json.dumps([f"spark.eventLog.{key}={value}" for key, value in logging.items()])
+        inputs = cities.write_tiled(Path(scratch), tiles=1)
+        measure_command("run", "--lake", Path(scratch, "lake"), *inputs, "--set", f"spark.options={options}")
+        (log,) = Path(logs).glob("local-*")
+        tasks = (json.loads(line).get("Task Metrics") for line in log.read_text().splitlines())
+        return sum(task["Shuffle Write Metrics"]["Shuffle Bytes Written"] for task in tasks if task) / 2**20
 
 
 def small_commands() -> dict[str, float]:
@@ -62,11 +80,11 @@ def _totals(usage: dict) -> list:
 
 CASES = {
     "Munich": partial(run_on, partial(cities.write_tiled, tiles=1), optimize=True),
-    "Munich x 10": partial(run_on, partial(cities.write_tiled, tiles=10), optimize=True),
+    "Munich x 10": partial(run_beside_core, growth.TILES),
+    "Munich x 10, one core": partial(run_on, partial(cities.write_tiled, tiles=growth.TILES), cores=1),
     "a cell of 100,000 among 1,002 of 30": partial(
         run_on, partial(cities.write_skewed, hot_reports=100_000, tiny_cells=1000, tiny_reports=30)
     ),
-    "Munich x 10, one core": partial(run_on, partial(cities.write_tiled, tiles=10), cores=1),
 }
 
 
@@ -82,43 +100,16 @@ def _write_jobs(usages: dict[str, dict]) -> None:
     )
 
 
-def _write_growth(one: dict, ten: dict, one_core: dict | None) -> None:
-    tile = len(munich.load().reports) / 1e4
-    spent_s = {stage: [usage["cpu_s_by_stage"].get(stage, 0.0) for usage in (one, ten)] for stage in _STAGES}
-    spent_s["all"] = [sum(usage["cpu_s_by_stage"].values()) for usage in (one, ten)]
-    rows = [
-        [stage, small, large, f"{(large - small) / (9 * tile):.2f}"]
-        for stage, (small, large) in spent_s.items()
-    ]
-    write_table(
-        PAGE, "stages", ["stage", "Munich, CPU s", "Munich x 10, CPU s", "core-s per further 10,000"], rows
-    )
-
-    core_s = 10 * tile * sum(row[0] for row in cached(core.STUDY, "default", core.default_chain).values())
-    ratios = {
-        "time of `run` for ten times the cells": ten["wall_s"] / one["wall_s"],
-        "time of `optimize` for ten times the cells": ten["optimize"]["wall_s"] / one["optimize"]["wall_s"],
-        "CPU of `run` over that of its numeric core, Munich x 10": spent_s["all"][1] / core_s,
-    }
-    if one_core:
-        ratios["speed of two cores over one, Munich x 10"] = one_core["wall_s"] / ten["wall_s"]
-    write_table(PAGE, "ratios", ["ratio", "measured"], ratios.items(), digits=2)
-    largest = sorted(ten["table_mib"].items(), key=lambda pair: -pair[1])[:6]
-    write_table(PAGE, "storage", ["table, Munich x 10", "MiB"], [[f"`{name}`", mib] for name, mib in largest])
-
-
 def run() -> None:
-    """The cases take minutes each, so the page is brought up to date after every one."""
     walls_s = cached(STUDY, "commands", small_commands)
-    write_table(
-        PAGE,
-        "commands",
-        ["command", "wall s"],
-        [[f"`mrlscm {name}`", wall_s] for name, wall_s in walls_s.items()],
-    )
-    usages = {}
-    for name, measure in CASES.items():
-        usages[name] = cached(STUDY, name, measure)
-        _write_jobs(usages)
-        if len(usages) > 1:
-            _write_growth(usages["Munich"], usages["Munich x 10"], usages.get("Munich x 10, one core"))
+    rows = [[f"`mrlscm {name}`", wall_s] for name, wall_s in walls_s.items()]
+    write_table(PAGE, "commands", ["command", "wall s"], rows, digits=2)
+
+    usages = {name: cached(STUDY, name, measure) for name, measure in CASES.items()}
+    one, ten, one_core, _ = usages.values()
+    _write_jobs(usages)
+    growth.write_stages(one, ten)
+    growth.write_ratios(one, ten, one_core)
+    rows = [[f"`{name}`", mib] for name, mib in sorted(ten["table_mib"].items(), key=lambda pair: -pair[1])]
+    write_table(PAGE, "storage", ["table, Munich x 10", "MiB"], rows[:5])
+    growth.write_nation(one, ten, cached(STUDY, "shuffle", shuffled_mib))

@@ -81,7 +81,7 @@ def measure_command(*arguments: str | Path, cores: int = 2) -> dict:
 def _poll(root: psutil.Process, stage: str, usage: TreeUsage, seen_s: Counter[int]) -> None:
     for member in (root, *root.children(recursive=True)):
         with suppress(psutil.Error):
-            role = "driver" if member is root else "jvm" if member.name() == "java" else "worker"
+            role = "driver" if member is root else "worker" if member.name().startswith("python") else "jvm"
             spent_s = max(sum(member.cpu_times()[:2]) - seen_s[member.pid], 0)
             seen_s[member.pid] += spent_s
             usage.cpu_s_by_stage[stage] += spent_s
