@@ -13,6 +13,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from jobs.printing import python_values
 from udfs.groups import BESIDE, apply_to_groups
 from udfs.parcels import unpack_batches
+from udfs.worker import run_task
 
 _ROWS_PER_TASK = 500_000
 _TASKS_PER_CORE = 16
@@ -69,7 +70,7 @@ def map_batches(
     frame: DataFrame, function: Callable[..., Iterator[pa.RecordBatch]], schema: pa.Schema
 ) -> DataFrame:
     """`mapInArrow`, with the result's schema in Arrow's terms."""
-    return frame.mapInArrow(function, from_arrow_schema(schema))
+    return frame.mapInArrow(partial(run_task, function=function), from_arrow_schema(schema))
 
 
 def unpacked(parcels: DataFrame, column: str, fields: Iterable[pa.Field]) -> DataFrame:

@@ -65,7 +65,7 @@ def run_chain(
         raise InputError(f"{', '.join(paths)}: there are no files here. Check the path.")
     given_sheet = sheet.load_sheet(draft, str(cells)) if cells else None
     definitions = sheet.load_antennas(draft, str(antennas)) if antennas else {}
-    with WritableLake.hold(lake, settings) as held:
+    with WritableLake.hold(lake, settings, sum(entry.size for entry in entries)) as held:
         held.check_marker()
         run = _Run(held)
         with run.noting_failure():

@@ -16,8 +16,19 @@ from mrlscm.settings.spark import SparkSettings
 
 _EXTENSION = "io.delta.sql.DeltaSparkSessionExtension"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-# On one machine the JVM mostly plans, and its optimizing compiler costs more CPU than it saves.
-_JVM_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC -Xms1g"
+_JVM_OPTIONS = (
+    "-XX:+IgnoreUnrecognizedVMOptions -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC -Xms1g"
+    " -Darrow.enable_unsafe_memory_access=true"  # no bounds check for each value that crosses to Python
+)
+# On little data the JVM mostly plans, and its optimizing compiler costs more CPU than it saves.
+_QUICK_COMPILER = "-XX:TieredStopAtLevel=1"
+# On more it pays, if it is kept to the hottest methods and spared its dearest passes.
+_THRIFTY_COMPILER = (
+    "-XX:Tier4InvocationThreshold=300000 -XX:Tier4MinInvocationThreshold=30000"
+    " -XX:Tier4CompileThreshold=500000 -XX:Tier4BackEdgeThreshold=1000000 -XX:FreqInlineSize=100"
+    " -XX:InlineSmallCode=700 -XX:LoopUnrollLimit=0 -XX:-UseLoopPredicate -XX:LoopOptsCount=5"
+)
+_LARGE_INPUT_BYTES = 16 << 20  # some 500,000 reports as gzip
 
 # What the jobs rely on, whatever the cluster's defaults are.
 _REQUIRED = {
@@ -54,12 +65,12 @@ _LOCAL_DEFAULTS = {
 }
 
 
-def start(settings: Settings) -> SparkSession:
-    """The running session, or a new one with Delta."""
+def start(settings: Settings, input_bytes: int = 0) -> SparkSession:
+    """The running session, or a new one with Delta, in a JVM tuned for so much input."""
     spark = SparkSession.getActiveSession() or SparkSession._instantiatedSession
     if spark is None:
         is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
-        conf = _join_submitted(settings.spark) if is_submitted else _launch(settings.spark)
+        conf = _join_submitted(settings.spark) if is_submitted else _launch(settings.spark, input_bytes)
         _add_defaults(conf)
         spark = SparkSession.builder.config(conf=conf).getOrCreate()
     for key, value in _REQUIRED.items():
@@ -67,15 +78,16 @@ def start(settings: Settings) -> SparkSession:
     return spark
 
 
-def _launch(settings: SparkSettings) -> SparkConf:
+def _launch(settings: SparkSettings, input_bytes: int) -> SparkConf:
     find_java(installed_spark())
     jars = [str(jar) for jar in delta_jars(settings, installed_spark())]
-    logging_file = Path(__file__).with_name("log4j2.properties").as_uri()
+    logging = f"-Dlog4j2.configurationFile={Path(__file__).with_name('log4j2.properties').as_uri()}"
+    compiler = _THRIFTY_COMPILER if input_bytes > _LARGE_INPUT_BYTES else _QUICK_COMPILER
     options = {
         "spark.master": settings.master,
         "spark.driver.memory": f"{settings.driver_memory_gb}g",
         "spark.driver.extraClassPath": os.pathsep.join(jars),
-        "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={logging_file} {_JVM_OPTIONS}",
+        "spark.driver.defaultJavaOptions": f"{logging} {_JVM_OPTIONS} {compiler}",
     }
     if settings.master.startswith("local"):
         os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"

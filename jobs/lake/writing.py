@@ -31,13 +31,13 @@ class WritableLake(Lake):
 
     @classmethod
     @contextmanager
-    def hold(cls, root: str | Path, settings: Settings) -> Iterator["WritableLake"]:
+    def hold(cls, root: str | Path, settings: Settings, input_bytes: int = 0) -> Iterator["WritableLake"]:
         lake = cls(root, settings)
         if lake.marker() is None:
             lake._refuse_foreign_tables()
         with locked(lake) as lake.check_lock:
             # Spark starts first: by then the JVM of a run that was just killed has made its last commit.
-            start(settings)
+            start(settings, input_bytes)
             lake.versions = {name: lake.latest_version(name) for name in TABLES}
             yield lake
 

@@ -2,6 +2,8 @@
 
 import hashlib
 import hmac
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -92,3 +94,24 @@ def test_a_file_that_changed_since_the_listing_waits_for_the_next_run(tmp_path):
     outcome = Outcome.from_json(parse(tmp_path / "a.csv", Settings(), stamp="earlier")["outcome"][-1].as_py())
     assert (outcome.may_pass, outcome.rows_taken) == (True, 0)
     assert "changed while it was read" in outcome.fault
+
+
+def test_a_worker_freezes_its_imports_but_not_what_its_tasks_leave():
+    # In a process of its own, as freezing would outlast the test.
+    tasks = """
+import gc, weakref
+from udfs.worker import run_task
+
+class Cycle:
+    def __init__(self):
+        self.itself = self
+
+assert run_task(iter("ab"), list) == ["a", "b"]
+assert gc.get_freeze_count() > 10_000
+gc.disable()
+left = weakref.ref(Cycle())
+run_task(iter(""), list)
+gc.collect()
+assert left() is None
+"""
+    subprocess.run([sys.executable, "-c", tasks], check=True)

@@ -1,0 +1,23 @@
+"""What a reused Python worker does before each task."""
+
+import gc
+import sys
+from collections.abc import Callable, Iterator
+
+import pyarrow as pa
+
+_frozen_modules = 0
+
+
+def run_task(
+    batches: Iterator[pa.RecordBatch], function: Callable[..., Iterator[pa.RecordBatch]]
+) -> Iterator[pa.RecordBatch]:
+    """`function(batches)`, with all that has been imported put beyond the garbage collector's reach.
+
+    Spark collects after each task, and walking PyTorch's 400,000 objects takes longer than a small task.
+    """
+    global _frozen_modules
+    if len(sys.modules) > _frozen_modules:  # only then, as frozen garbage is never collected
+        _frozen_modules = len(sys.modules)
+        gc.freeze()
+    return function(batches)
