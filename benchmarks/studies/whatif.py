@@ -76,9 +76,8 @@ def run() -> None:
             [cached(STUDY, f"plan {label} {seed}", partial(plan, limited, seed)) for seed in SEEDS]
         )
         rows.append([f"{label}, default seed", int(plans[0, 0]), *plans[0, 1:]])
-        spans = [
-            f"{low:.1f} to {high:.1f}" for low, high in zip(plans.min(axis=0), plans.max(axis=0), strict=True)
-        ]
+        ends = zip(plans.min(axis=0), plans.max(axis=0), strict=True)
+        spans = [f"{low:.1f}" if low == high else f"{low:.1f} to {high:.1f}" for low, high in ends]
         rows.append([f"{label}, {len(SEEDS)} seeds", spans[0].replace(".0", ""), *spans[1:]])
     header = ["changes allowed", "changes", "promised gain", "true gain", "true objective, %"]
     write_table("optimize.md", "plans", header, rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -35,6 +36,13 @@ class Beams:
         values[0][:, [not cell.on_air for cell in settings]] = 0
         return cls(*np.ascontiguousarray(values.transpose(0, 2, 1, 3)))
 
+    @cached_property
+    def best(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """(K, G) the strongest beam, its power and its doubt."""
+        beam = self.power_mw.argmax(axis=2, keepdims=True)
+        power_mw, doubt_db2 = (np.take_along_axis(each, beam, 2) for each in (self.power_mw, self.doubt_db2))
+        return beam[..., 0], power_mw[..., 0], doubt_db2[..., 0]
+
     def pick(self, setting: int) -> "Beams":
         return Beams(self.power_mw[setting, None], self.doubt_db2[setting, None])
 
@@ -51,11 +59,11 @@ class Service:
 
     def above(self, rsrp_dbm: float) -> np.ndarray:
         """The chance that the best beam is at least this strong."""
-        return ndtr((self.rsrp_dbm - rsrp_dbm) / self.rsrp_deviation_db)
+        return _chance_below((self.rsrp_dbm - rsrp_dbm) / self.rsrp_deviation_db)
 
     def good(self, objective: ObjectiveSettings) -> np.ndarray:
         """The chance of meeting both thresholds. Doubt pulls it toward a half, so a guess earns little."""
-        return self.above(objective.rsrp_dbm) * ndtr(
+        return self.above(objective.rsrp_dbm) * _chance_below(
             (self.sinr_db - objective.sinr_db) / self.sinr_deviation_db
         )
 
@@ -96,22 +104,21 @@ class Area:
             others_mw.transpose(1, 0, 2).reshape(len(grid), -1).argmax(axis=1), others_mw.shape[2]
         )
         rival_mw = others_mw[rival, grid, rival_beam]
-        best_beam = options.power_mw.argmax(axis=2)
-        option = np.arange(len(best_beam))[:, None]
-        wins = options.power_mw[option, grid, best_beam] > rival_mw
-        beam = np.where(wins, best_beam, rival_beam)
-        own_mw, own_db2 = options.power_mw[option, grid, beam], options.doubt_db2[option, grid, beam]
+        best_beam, best_mw, best_db2 = options.best
+        wins = best_mw > rival_mw
+        on_best = best_beam + grid * others_mw.shape[2]  # flat, as one index is several times as fast as two
 
-        def interference(others: np.ndarray, own: np.ndarray) -> np.ndarray:
-            on_winner = others[self.interferes[slot]].sum(axis=0)[grid, beam]
+        def interference(others: np.ndarray, own_on_rival: np.ndarray) -> np.ndarray:
+            on_winner = others[self.interferes[slot]].sum(axis=0).take(on_best)
             on_rival = (others[:, grid, rival_beam] * self.interferes[rival].T).sum(axis=0)
-            return np.where(wins, on_winner, on_rival + own * self.interferes[rival, slot])
+            return np.where(wins, on_winner, on_rival + own_on_rival * self.interferes[rival, slot])
 
+        own_mw, own_db2 = options.power_mw[:, grid, rival_beam], options.doubt_db2[:, grid, rival_beam]
         unwanted_mw = interference(others_mw, own_mw) + self.noise_mw
         unwanted_db2 = interference(others_mw * self.doubt_db2, own_mw * own_db2) / unwanted_mw
-        rsrp_dbm = to_db(np.where(wins, own_mw, rival_mw))
+        rsrp_dbm = to_db(np.maximum(best_mw, rival_mw))
         rsrp_db2 = PLACE_SPREAD_DB**2 + DOUBT_SHARE * np.where(
-            wins, own_db2, self.doubt_db2[rival, grid, rival_beam]
+            wins, best_db2, self.doubt_db2[rival, grid, rival_beam]
         )
         sinr_db2 = rsrp_db2 + DOUBT_SHARE * unwanted_db2
         server = np.where(wins, slot, rival)
@@ -130,3 +137,10 @@ def most_beams(forecaster: Forecaster, extra: Sequence[Cell] = ()) -> int:
     """The most beams among a model's cells today and under the `extra` settings."""
     cells = [*map(forecaster.network.at, forecaster.layer_ids), *extra]
     return max(forecaster.network.antennas[cell.codebook or ""].beam_count for cell in cells)
+
+
+def _chance_below(deviations: np.ndarray) -> np.ndarray:
+    """The normal distribution function. Most grids are far above a threshold, where it is 1 in float32."""
+    chance, is_open = np.ones_like(deviations), ~(deviations > 5.5)
+    chance[is_open] = ndtr(deviations[is_open])
+    return chance

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 import pytest
+from scipy.stats import norm
 
 from benchmarks import whatif
 from mrlscm.antenna.catalogue import Catalogue
@@ -28,19 +29,24 @@ def test_service_is_the_plain_formula_for_every_option(seed):
     carriers, slot = [1, 1, 2, 1, 2], seed
     power_mw, options_mw = (10 ** rng.uniform(-13, -7, shape) for shape in ((5, 30, 4), (3, 30, 4)))
     cells = [Cell(str(number), carrier=carrier) for number, carrier in enumerate(carriers)]
-    area = Area(cells, [Beams(each[None], 0 * each[None]) for each in power_mw], np.ones(30), noise_dbm=-124)
-    service = area.service_with(slot, Beams(options_mw, 0 * options_mw))
+    doubt_db2, options_db2 = (rng.uniform(0, 30, each.shape) for each in (power_mw, options_mw))
+    area = Area(cells, list(map(Beams, power_mw[:, None], doubt_db2[:, None])), np.ones(30), noise_dbm=-124)
+    service = area.service_with(slot, Beams(options_mw, options_db2))
     for option, grid in np.ndindex(3, 30):
-        at_grid = power_mw[:, grid].copy()
-        at_grid[slot] = options_mw[option, grid]
+        at_grid, db2 = power_mw[:, grid].copy(), doubt_db2[:, grid].copy()
+        at_grid[slot], db2[slot] = options_mw[option, grid], options_db2[option, grid]
         best, beam = np.unravel_index(at_grid.argmax(), at_grid.shape)
-        unwanted = 10**-12.4 + sum(
-            at_grid[n, beam] for n in range(5) if n != best and carriers[n] == carriers[best]
-        )
+        others = [n for n in range(5) if n != best and carriers[n] == carriers[best]]
+        unwanted = 10**-12.4 + at_grid[others, beam].sum()
         assert service.server[option, grid] == best
         assert service.sinr_db[option, grid] == pytest.approx(
             10 * np.log10(at_grid[best, beam] / unwanted), abs=1e-4
         )
+        sinr_db2 = 4 + (db2[best, beam] + at_grid[others, beam] @ db2[others, beam] / unwanted) / 2
+        assert service.sinr_deviation_db[option, grid] ** 2 == pytest.approx(sinr_db2)
+    for threshold_dbm in (-75, -100):
+        chance = norm.sf(threshold_dbm, service.rsrp_dbm, service.rsrp_deviation_db)
+        assert service.above(threshold_dbm) == pytest.approx(chance, abs=1e-7)
 
 
 def test_switching_a_cell_off_moves_its_load_and_names_the_places_that_suffer(city):
