@@ -104,6 +104,7 @@ def training_executor(workers):
     return None
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the busy executor through /proc")
 def test_the_packed_job_survives_the_loss_of_an_executor(one_run, tmp_path):
     assert pack.main(["--out", str(tmp_path)]) == 0

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import time
 
+import pytest
+
 from jobs.cli import main
 from jobs.lake import Lake
 from jobs.run import run_chain
@@ -42,6 +44,7 @@ def runs_by_cell(table):
     return {(row["cell_id"], row["run_id"]) for row in table.select(["cell_id", "run_id"]).to_pylist()}
 
 
+@pytest.mark.slow
 def test_a_run_killed_in_each_stage_ends_as_an_undisturbed_one(one_run, settings, tmp_path, capsys):
     lake, folder = tmp_path / "lake", deliver(tmp_path / "in", 3)
     run_chain(lake, [folder], SHEET, ANTENNAS, settings)
