@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from jobs.lake import Lake
 from jobs.predict import known_cells
 from jobs.questions import Selection, ask
+from mrlscm.box import WORLD, Box
 from mrlscm.errors import InputError
-from mrlscm.export.extract import WORLD, Box, Extract
+from mrlscm.export.extract import Extract
 from mrlscm.export.plans import plan_table
 from mrlscm.whatif.comparison import compare
 from mrlscm.whatif.plan import Plan

@@ -4,12 +4,13 @@ import pickle
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from jobs.lake import Lake
+from mrlscm.box import Box
 from mrlscm.model.rows import MODEL
 from mrlscm.whatif.forecast import Forecaster
 from udfs.network import build_network
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 Answer = TypeVar("Answer")
-Box = tuple[float, float, float, float]  # south, west, north, east
 
 _MODELS_PER_TASK = 20  # a model is about a megabyte
 
@@ -74,25 +74,14 @@ def spread(models: "DataFrame", count: int) -> "DataFrame":
 
 
 def selected_ids(lake: Lake, selection: Selection | None) -> list[str]:
-    index = lake.arrow("models", ["cell_id", "cell_ids", "south", "west", "north", "east"]).combine_chunks()
+    index = lake.arrow("models", ["cell_id", "cell_ids", *Box._fields]).combine_chunks()
     if selection is None:
         return index["cell_id"].to_pylist()
     is_heard = pc.is_in(pc.list_flatten(index["cell_ids"]), pa.array(list(selection.hearing), pa.string()))
     found = index["cell_id"].take(pc.list_parent_indices(index["cell_ids"]).filter(is_heard)).to_pylist()
     if selection.box is not None:
-        found += index.filter(_overlaps(pc.field, selection.box))["cell_id"].to_pylist()
+        found += index.filter(selection.box.overlaps(pc.field))["cell_id"].to_pylist()
     return sorted({*found, *selection.serving})
-
-
-def _overlaps(column: Callable[[str], Any], box: Box) -> Any:
-    """The condition, in Arrow's or Spark's expressions."""
-    south, west, north, east = map(float, box)
-    return (
-        (column("north") >= south)
-        & (column("south") <= north)
-        & (column("east") >= west)
-        & (column("west") <= east)
-    )
 
 
 def _ask_on_executors(
@@ -108,7 +97,7 @@ def _ask_on_executors(
     models = models_with_spectra(lake)
     if selection is not None:
         is_heard = F.exists("cell_ids", lambda cell_id: cell_id.isin(list(selection.hearing)))
-        is_inside = F.lit(False) if selection.box is None else _overlaps(F.col, selection.box)
+        is_inside = F.lit(False) if selection.box is None else selection.box.overlaps(F.col)
         models = models.where(F.col("cell_id").isin(list(selection.serving)) | is_heard | is_inside)
     udf = partial(answer_each, question=question, antenna_texts=lake.antenna_texts())
     answers = map_batches(

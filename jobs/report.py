@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from jobs.export import pick
 from jobs.lake import Lake
 from jobs.questions import Selection, ask
+from mrlscm.box import Box
 from mrlscm.errors import InputError
-from mrlscm.export.extract import Box, Extract
+from mrlscm.export.extract import Extract
 from mrlscm.geometry import LocalFrame, metres_per_degree
 from mrlscm.network import Network
 from mrlscm.report.content import GRID_COLUMNS, STATUS_COLUMNS, Content, frame_amid

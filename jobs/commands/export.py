@@ -30,7 +30,7 @@ def run(args: Namespace, settings: Settings) -> int:
     from jobs import export
     from jobs.lake import Lake
     from jobs.predict import load_plan
-    from mrlscm.export.extract import Box
+    from mrlscm.box import Box
     from mrlscm.export.files import check_name, encode
 
     check_name(args.out)

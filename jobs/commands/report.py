@@ -20,7 +20,7 @@ def run(args: Namespace, settings: Settings) -> int:
     from jobs.lake import Lake
     from jobs.predict import load_plan
     from jobs.report import write_report
-    from mrlscm.export.extract import Box
+    from mrlscm.box import Box
 
     if PurePosixPath(args.out).suffix.lower() not in (".html", ".htm"):
         raise InputError(

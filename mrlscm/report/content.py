@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mrlscm.antenna.pattern import GridPattern
-from mrlscm.export.extract import WORLD, Extract
+from mrlscm.box import WORLD
+from mrlscm.export.extract import Extract
 from mrlscm.export.plans import changed_settings
 from mrlscm.geometry import LocalFrame, metres_per_degree
 from mrlscm.network import Cell, Network

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
+from mrlscm.box import Box
 from mrlscm.geometry import metres_per_degree
 from mrlscm.grids.makers import FLOOR_DBM
 from mrlscm.whatif.forecast import Blend, Forecaster
@@ -31,8 +32,8 @@ class Points:
         self._unnamed_latitude = latitude[self._unnamed]
 
     @property
-    def box(self) -> tuple[float, float, float, float] | None:
-        """South, west, north and east of all that the unnamed points reach."""
+    def box(self) -> Box | None:
+        """Around all that the unnamed points reach."""
         if not len(self._unnamed):
             return None
         return self._widened(self._unnamed_latitude, self.longitude[self._unnamed])
@@ -70,14 +71,14 @@ class Points:
         best = pa.array(by_strength[np.searchsorted(point, point)], mask=~np.isin(point, self._unnamed))
         return rows.append_column("best_server", rows["cell_id"].take(best))
 
-    def _widened(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[float, float, float, float]:
+    def _widened(self, latitude: np.ndarray, longitude: np.ndarray) -> Box:
         east_m, north_m = metres_per_degree(np.abs(latitude).max())
         across, along = self.reach_m / max(float(east_m), 1.0), self.reach_m / float(north_m)
-        return (
-            latitude.min() - along,
-            longitude.min() - across,
-            latitude.max() + along,
-            longitude.max() + across,
+        return Box(
+            float(latitude.min()) - along,
+            float(longitude.min()) - across,
+            float(latitude.max()) + along,
+            float(longitude.max()) + across,
         )
 
 

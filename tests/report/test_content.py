@@ -9,7 +9,8 @@ import pytest
 
 from jobs.lake import Lake
 from jobs.report import streets_in_spark, write_report
-from mrlscm.export.extract import Box, Extract
+from mrlscm.box import Box
+from mrlscm.export.extract import Extract
 from mrlscm.geometry import LocalFrame
 from mrlscm.report import streets
 from mrlscm.settings import load_settings
