@@ -12,7 +12,7 @@ from typing import Any, get_args, get_origin
 from mrlscm.errors import InputError, nearest_name
 from mrlscm.settings.sections import Settings
 
-_ITEM = re.compile(r"""\s*"[^"]*"|\s*'[^']*'|[^,]+""")  # a comma between quotes stays
+_ITEM = re.compile(r"""\s*(?:"[^"]*"|'[^']*')\s*(?=,|$)|[^,]+""")  # a quoted item keeps its commas
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 _SHORTHANDS = {"time_zone": "input.time_zone", "seed": "run.seed"}
 

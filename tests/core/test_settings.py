@@ -31,6 +31,10 @@ def test_a_quoted_item_of_a_list_keeps_its_commas(text):
     assert load_settings(overrides=[f"spark.options={text}"]).spark.options == ("a=b,c", "d=e")
 
 
+def test_quotes_around_part_of_an_item_do_not_split_it():
+    assert load_settings(overrides=['spark.options="a"=b,c=d']).spark.options == ('"a"=b', "c=d")
+
+
 @pytest.mark.parametrize(
     ("override", "words"),
     [
