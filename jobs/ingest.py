@@ -22,6 +22,7 @@ from udfs.outcome import Outcome
 log = logging.getLogger(__name__)
 
 INGEST_TABLES = ("reports", "rejects", "cell_days", "files")
+_STAGED = "parsed"
 
 
 def ingest(lake: WritableLake, ledger: Ledger, changed: Sequence[Entry], run_id: int) -> None:
@@ -46,12 +47,13 @@ def ingest(lake: WritableLake, ledger: Ledger, changed: Sequence[Entry], run_id:
         lambda: _store_rejects(lake, ledger, rows if has_rejects else None, changed, run_id),
         lambda: lake.replace("files", ledger.to_arrow()),
     )
+    lake.clear_staging(_STAGED)
 
 
 def _parse_once(lake: WritableLake, files: dict[str, Entry]) -> DataFrame:
     """A second reading of a file that is changing could give other rows."""
-    lake.stage("parsed", parsing.parse(lake, files))
-    return lake.staged("parsed", PARSED)
+    lake.stage(_STAGED, parsing.parse(lake, files))
+    return lake.staged(_STAGED, PARSED)
 
 
 def _record(

@@ -192,10 +192,10 @@ class _Run:
         try:
             if work.cells:
                 journal.counts["reports_located"] = work.reports
-                if journal.done.get("locate") != inputs or not lake.has_staged(STAGED):
+                if journal.done.get("locate") != inputs + lake.staged_stamp(STAGED):
                     with self._stage("locate", f"Locating {work.reports:,} reports"):
                         locate(lake, work, links, antennas)
-                    journal.done["locate"] = inputs
+                    journal.done["locate"] = inputs + lake.staged_stamp(STAGED)
                 with self._stage("model", f"Modelling {work.cells:,} cells"):
                     model(lake, work, links, antennas, self.run_id)
                 journal.done["model"] = inputs

@@ -37,11 +37,13 @@ _REQUIRED = {
     "spark.sql.sources.partitionOverwriteMode": "static",
     "spark.databricks.delta.replaceWhere.constraintCheck.enabled": "false",  # delete and add in one commit
     "spark.databricks.delta.properties.defaults.enableDeletionVectors": "false",  # keeps reader version 1
+    # A parcel or a row of `models` takes up to megabytes, so a reader's batch is a whole row group.
+    "parquet.block.size": str(8 << 20),
+    "parquet.page.size.row.check.min": "4",
 }
 _DEFAULTS = {
     "spark.app.name": "mrlscm",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
-    "spark.hadoop.parquet.page.size.row.check.min": "4",  # a row of `models` takes megabytes
     "spark.python.sql.dataFrameDebugging.enabled": "false",  # walks the stack at each column expression
     "spark.sql.artifact.isolation.enabled": "false",  # or compiling each query looks classes up by RPC
     "spark.databricks.delta.properties.defaults.dataSkippingNumIndexedCols": "1",  # statistics on cell_id

@@ -59,14 +59,18 @@ class WritableLake(Lake):
         self.check_lock()
         parcels.write.mode("overwrite").options(**plain).parquet(self.uri(f"{_STAGING}/{name}"))
 
-    def has_staged(self, name: str) -> bool:
-        return self.storage.exists(self.path(f"{_STAGING}/{name}"))
+    def staged_stamp(self, name: str) -> str:
+        """Changes if any staged file is lost, as to a bucket's expiry rule."""
+        folder = self.path(f"{_STAGING}/{name}")
+        files = sorted(self.storage.names(folder)) if self.storage.exists(folder) else []
+        return hashlib.sha256(json.dumps(files).encode()).hexdigest()
 
     def staged(self, name: str, schema: pa.Schema) -> DataFrame:
         return self.spark.read.schema(from_arrow_schema(schema)).parquet(self.uri(f"{_STAGING}/{name}"))
 
-    def clear_staging(self) -> None:
-        self.storage.delete(self.path(_STAGING))
+    def clear_staging(self, name: str = "") -> None:
+        """Delete one staged result, or all."""
+        self.storage.delete(self.path(f"{_STAGING}/{name}" if name else _STAGING))
 
     def restore(self, name: str, version: int) -> None:
         if self.versions[name] == version:
