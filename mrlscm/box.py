@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mrlscm.errors import InputError
 
 
@@ -24,6 +26,11 @@ class Box(NamedTuple):
         if not (-90 <= box.south < box.north <= 90 and -180 <= box.west < box.east <= 180):
             raise InputError(f"--box {text}: these are not the corners of an area. {cure}")
         return box
+
+    @classmethod
+    def around(cls, latitude: np.ndarray, longitude: np.ndarray) -> "Box":
+        """The smallest box that holds these (P,) places."""
+        return cls(*map(float, (latitude.min(), longitude.min(), latitude.max(), longitude.max())))
 
     def holds(self, latitude: Any, longitude: Any) -> Any:
         """The condition, on NumPy arrays or in Arrow's or Spark's expressions."""

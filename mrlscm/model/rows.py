@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from mrlscm.aps.spectra import Spectra
+from mrlscm.box import Box
 from mrlscm.model.cell_model import CellModel, Grids, MastSpectra
 from mrlscm.network import Cell
 from mrlscm.reports import beam_matrix
@@ -48,10 +49,9 @@ MAST = pa.struct(
     ]
 )
 _NUMBERS = ("blend_m", "scatter_db", "fit_error_db", "best_beam_excess_db", "misfit_db")
-_BOUNDS = ("south", "west", "north", "east")
 MODEL = pa.schema(
     [("cell_id", pa.string()), ("status", pa.string()), ("message", pa.string()), ("reports", pa.int64())]
-    + [(name, pa.float64()) for name in _NUMBERS + _BOUNDS]
+    + [(name, pa.float64()) for name in _NUMBERS + Box._fields]
     + [("cell_ids", pa.list_(pa.string())), ("grids", pa.list_(GRID)), ("spectra", pa.list_(MAST))]
 )
 
@@ -62,8 +62,7 @@ def to_row(model: CellModel) -> pa.Table:
     values = {name: getattr(model, name) for name in ("cell_id", "status", "message", "reports", *_NUMBERS)}
     values["cell_ids"] = [cell_id for mast in model.masts for cell_id in mast.cell_ids]
     if grids is not None:
-        corners = grids.latitude.min(), grids.longitude.min(), grids.latitude.max(), grids.longitude.max()
-        values |= dict(zip(_BOUNDS, corners, strict=True))
+        values |= Box.around(grids.latitude, grids.longitude)._asdict()
     columns = {key.name: pa.array([values.get(key.name)], key.type, from_pandas=True) for key in MODEL}
     if grids is not None:
         masts = [_mast_struct(mast, is_own=number == 0) for number, mast in enumerate(model.masts)]

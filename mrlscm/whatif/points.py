@@ -74,12 +74,8 @@ class Points:
     def _widened(self, latitude: np.ndarray, longitude: np.ndarray) -> Box:
         east_m, north_m = metres_per_degree(np.abs(latitude).max())
         across, along = self.reach_m / max(float(east_m), 1.0), self.reach_m / float(north_m)
-        return Box(
-            float(latitude.min()) - along,
-            float(longitude.min()) - across,
-            float(latitude.max()) + along,
-            float(longitude.max()) + across,
-        )
+        south, west, north, east = Box.around(latitude, longitude)
+        return Box(south - along, west - across, north + along, east + across)
 
 
 def grid_predictions(forecaster: Forecaster, plan: Plan) -> pa.Table | None:
