@@ -108,12 +108,17 @@ class Storage:
                 Path(path).unlink(missing_ok=True)
 
     def names(self, folder: str) -> list[str]:
-        """The names in a resolved folder, hidden ones too."""
-        with explained(folder):
-            if is_local(folder):
-                return os.listdir(folder)
-            system, place = self.hadoop(folder)
-            return [status.getPath().getName() for status in system.listStatus(place)]
+        """The names in a resolved folder, hidden ones too. A folder that is not there has none."""
+        try:
+            with explained(folder):
+                if is_local(folder):
+                    return os.listdir(folder)
+                system, place = self.hadoop(folder)
+                return [status.getPath().getName() for status in system.listStatus(place)]
+        except InputError:
+            if self.exists(folder):  # asked last, as another process may delete it at any moment
+                raise
+            return []
 
     def find(self, pattern: str | Path) -> list[Entry]:
         """What a file, folder or glob holds, by path. Folders' hidden and unfinished files are left out."""

@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from jobs.storage import Storage
-from mrlscm.errors import InputError
 
 FOLDER = "_journal"
 
@@ -43,11 +42,5 @@ def delete_journal(storage: Storage, root: str) -> None:
 
 
 def _numbers(storage: Storage, root: str) -> list[int]:
-    folder = f"{root}/{FOLDER}"
-    try:
-        names = [name.removesuffix(".json") for name in storage.names(folder)]
-    except InputError:
-        if storage.exists(folder):
-            raise
-        return []
+    names = [name.removesuffix(".json") for name in storage.names(f"{root}/{FOLDER}")]
     return [int(name) for name in names if name.isdigit()]

@@ -61,8 +61,7 @@ class WritableLake(Lake):
 
     def staged_stamp(self, name: str) -> str:
         """Changes if any staged file is lost, as to a bucket's expiry rule."""
-        folder = self.path(f"{_STAGING}/{name}")
-        files = sorted(self.storage.names(folder)) if self.storage.exists(folder) else []
+        files = sorted(self.storage.names(self.path(f"{_STAGING}/{name}")))
         return hashlib.sha256(json.dumps(files).encode()).hexdigest()
 
     def staged(self, name: str, schema: pa.Schema) -> DataFrame:
